@@ -1,0 +1,64 @@
+"""Federated learning for satellite constellations, on Flower.
+
+The names in `__all__` are the public ones. Each is imported on first use, since PyTorch and Flower take seconds.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fedltsat.api import resume, run
+    from fedltsat.client.standalone import train_reply
+    from fedltsat.errors import InputError, RunError
+    from fedltsat.records.folder import Run
+    from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
+    from fedltsat.strategies.compressed import Compressed, compression_mod
+    from fedltsat.strategies.fedavg import FedAvg
+    from fedltsat.strategies.fedlt import FedLT
+    from fedltsat.strategies.fedprox import FedProx
+    from fedltsat.strategies.fivegcs import FiveGCS
+    from fedltsat.strategies.led import LED
+    from fedltsat.tasks.images.cnn import small_cnn
+    from fedltsat.tasks.task import Task
+
+__version__ = "0.1.0"
+__all__ = [
+    "LED",
+    "Algorithm",
+    "Compressed",
+    "FedAvg",
+    "FedLT",
+    "FedProx",
+    "FiveGCS",
+    "InputError",
+    "LocalSolver",
+    "Run",
+    "RunError",
+    "State",
+    "Task",
+    "Updates",
+    "compression_mod",
+    "resume",
+    "run",
+    "small_cnn",
+    "train_reply",
+]
+
+_HOMES = {
+    "api": ("resume", "run"),
+    "client.standalone": ("train_reply",),
+    "errors": ("InputError", "RunError"),
+    "records.folder": ("Run",),
+    "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
+    "strategies.compressed": ("Compressed", "compression_mod"),
+    "strategies.registry": ("FedAvg", "FedLT", "FedProx", "FiveGCS", "LED"),
+    "tasks.images.cnn": ("small_cnn",),
+    "tasks.task": ("Task",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""The satellite: its ClientApp, its local solvers, and state that survives a restart."""

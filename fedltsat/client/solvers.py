@@ -1,0 +1,82 @@
+"""Local training: gradient descent, SGD with momentum and Adam. Noisy descent differs only in its gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fedltsat.link.compressors import Vector
+from fedltsat.settings.schema import Solver
+from fedltsat.tasks.learner import Gradient
+
+ADAM_BETAS = (0.9, 0.999)
+ADAM_EPSILON = 1e-8
+
+
+def decay_factor(solver: Solver, round_number: int, rounds: int) -> float:
+    """1, until the last `decay` of the rounds. Then it falls in a line toward 0."""
+    return min(1.0, (rounds - round_number + 1) / (solver.decay * rounds)) if solver.decay else 1.0
+
+
+@dataclass
+class LocalTraining:
+    """The `solve` that an algorithm's satellite half is given. Vectors have a row for each satellite.
+
+    The steps act on flat vectors, not through `torch.optim`, so that several satellites can take them at once.
+    Momentum starts afresh each round, since the objective has moved.
+    """
+
+    settings: Solver
+    step_size: float
+    decay: float
+    loss_gradient: Gradient
+    device: torch.device
+    gradients_taken: int = 0
+
+    def __call__(
+        self, start: Vector, anchor: Vector | None = None, weight: float = 0.0, shift: Vector | None = None
+    ) -> Vector:
+        # weight·(w − anchor) + shift is weight·w plus a constant.
+        constant = np.zeros_like(start) if shift is None else shift
+        offset = self._tensor(constant if anchor is None else constant - weight * anchor, start)
+        w = self._tensor(start, start)
+        direction = {"sgd": _Momentum(self.settings.momentum), "adam": _Adam()}.get(self.settings.name)
+        step = self.step_size * self.decay
+        for _ in range(self.settings.steps):
+            gradient = self.loss_gradient(w).add_(w * weight).add_(offset)
+            w = w - (direction(gradient) if direction else gradient) * step
+        self.gradients_taken += self.settings.steps
+        return w.cpu().numpy()
+
+    def gradient(self, w: Vector) -> Vector:
+        self.gradients_taken += 1
+        return self.loss_gradient(self._tensor(w, w)).cpu().numpy()
+
+    def _tensor(self, vector: Vector, like: Vector) -> Tensor:
+        return torch.from_numpy(np.array(vector, like.dtype)).to(self.device)
+
+
+@dataclass
+class _Momentum:
+    momentum: float
+    velocity: Tensor | None = None
+
+    def __call__(self, gradient: Tensor) -> Tensor:
+        keeps = self.velocity is not None and self.momentum
+        self.velocity = gradient.add_(self.velocity * self.momentum) if keeps else gradient  # type: ignore[operator]
+        return self.velocity
+
+
+@dataclass
+class _Adam:
+    mean: Tensor | float = 0.0
+    square: Tensor | float = 0.0
+    steps: int = 0
+
+    def __call__(self, gradient: Tensor) -> Tensor:
+        first, second = ADAM_BETAS
+        self.steps += 1
+        self.mean = (1 - first) * gradient + first * self.mean
+        self.square = (1 - second) * gradient.square() + second * self.square
+        return self.mean / (1 - first**self.steps) / ((self.square / (1 - second**self.steps)).sqrt() + ADAM_EPSILON)

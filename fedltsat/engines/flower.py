@@ -1,0 +1,122 @@
+"""Starting Flower's own programs, so that they talk to no one but each other and end with us."""
+
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import sys
+import sysconfig
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import tomli_w
+
+from fedltsat.errors import RunError
+
+CONNECTION = "fedltsat"
+QUIET = {
+    # Each of these otherwise calls home.
+    "FLWR_TELEMETRY_ENABLED": "0",
+    "FLWR_DISABLE_UPDATE_CHECK": "1",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Flower otherwise installs the app's dependencies anew for every run.
+    "FLWR_DISABLE_RUNTIME_DEPENDENCY_INSTALLATION": "1",
+    # Ray otherwise binds the machine's outer address.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+}
+_PR_SET_PDEATHSIG = 1
+
+
+def private_environment(home: Path) -> dict[str, str]:
+    """An environment whose home is this folder."""
+    # Without this file Ray asks the cloud providers' metadata addresses which of them it runs on.
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    return {
+        "XDG_CACHE_HOME": os.path.expanduser("~/.cache"),  # Pretrained models stay where the user has them.
+        **os.environ,
+        **QUIET,
+        "HOME": str(home),
+        "FLWR_HOME": str(home / ".flwr"),
+        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),
+        "PYTHONUNBUFFERED": "1",
+    }
+
+
+def submission(home: Path, connection: Mapping[str, Any], config: Mapping[str, Any]) -> list[str]:
+    """The command that runs the installed apps with this run config, over this connection."""
+    app = home / "app"
+    app.mkdir(exist_ok=True)
+    (app / "fedltsat_apps.py").write_text(
+        "def __getattr__(name):\n"
+        '    """Each process imports only the app that it runs."""\n'
+        '    if name not in ("server", "client"):\n'
+        "        raise AttributeError(name)\n"
+        '    return __import__(f"fedltsat.{name}.app", fromlist=["app"]).app\n'
+        '\n\n__all__ = ["client", "server"]\n'
+    )
+    components = {"serverapp": "fedltsat_apps:server", "clientapp": "fedltsat_apps:client"}
+    project = {
+        "project": {
+            "name": "fedltsat-mission",
+            "version": "1.0.0",
+            "description": "A mission",
+            "license": "Apache-2.0",
+        },
+        "tool": {"flwr": {"app": {"publisher": "fedltsat", "components": components, "config": dict(config)}}},
+    }
+    (app / "pyproject.toml").write_text(tomli_w.dumps(project))
+    (home / ".flwr").mkdir(exist_ok=True)
+    (home / ".flwr/config.toml").write_text(
+        tomli_w.dumps({"superlink": {"default": CONNECTION, CONNECTION: dict(connection)}})
+    )
+    return ["flwr", "run", str(app), CONNECTION, "--stream"]
+
+
+@contextmanager
+def started(
+    command: Sequence[str], environment: Mapping[str, str], output: IO[Any] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
+    """A program in a process group of its own, which is ended when the block ends."""
+    process = subprocess.Popen(
+        command,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=output,
+        process_group=0,
+        preexec_fn=end_with_parent,  # noqa: PLW1509
+    )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+            os.killpg(process.pid, signal.SIGTERM)
+            process.wait(10)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def end_with_parent() -> None:
+    """Ask Linux to end this process when its parent dies, even by SIGKILL."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def wait_for_port(host: str, port: int, seconds: float = 120) -> None:
+    give_up = time.monotonic() + seconds
+    while time.monotonic() < give_up:
+        with suppress(OSError), socket.create_connection((host, port), timeout=2):
+            return
+        time.sleep(0.1)
+    raise RunError(f"Flower's SuperLink did not start listening on {host}:{port}.")

@@ -1,0 +1,44 @@
+"""The in-process engine: the same ClientApp, on one node that carries every satellite."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from flwr.app import Context, Message, RecordDict
+from flwr.clientapp import ClientApp
+
+from fedltsat.briefing import PARTITION, PARTITIONS
+from fedltsat.client.app import make_client_app
+from fedltsat.client.onboard import Equipment
+from fedltsat.records.folder import locked
+from fedltsat.server.preflight import Prepared
+from fedltsat.server.session import Options, Session
+from fedltsat.strategies.grid import PlainGrid
+
+FIRST_NODE_ID = 2  # Flower keeps 1 for the SuperLink.
+
+
+class LocalGrid(PlainGrid):
+    """Calls a ClientApp directly, so an exception in it keeps its traceback."""
+
+    def __init__(self, app: ClientApp, nodes: int = 1) -> None:
+        super().__init__()
+        self.app = app
+        self.contexts = {
+            FIRST_NODE_ID + at: Context(
+                self.run.run_id, FIRST_NODE_ID + at, {PARTITION: at, PARTITIONS: nodes}, RecordDict(), {}
+            )
+            for at in range(nodes)
+        }
+
+    def get_node_ids(self) -> Iterable[int]:
+        return list(self.contexts)
+
+    def deliver(self, message: Message) -> Message:
+        return self.app(message, self.contexts[message.metadata.dst_node_id])
+
+
+def run_locally(prepared: Prepared, folder: Path, options: Options) -> None:
+    with locked(folder):
+        session = Session(prepared, folder, options)
+        equipment = Equipment(session.station.briefing, prepared.learner)  # The data is loaded once, for both ends.
+        session.fly(LocalGrid(make_client_app(lambda *_: equipment)))

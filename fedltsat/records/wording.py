@@ -1,0 +1,53 @@
+"""Figures in words, the same on the terminal and in a report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def size(count: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} TB"
+
+
+def hours(seconds: float) -> str:
+    return f"{seconds / 3600:.3g} h" if seconds < 3600 * 999 else f"{seconds / 3600:,.0f} h"
+
+
+def quality(figures: Mapping[str, Any]) -> str:
+    """The best measure of the model that these figures hold."""
+    for name, spelling in (("accuracy", ".1%"), ("error", ".2e"), ("loss", ".4g")):
+        if figures.get(name) is not None:
+            return f"{name} {figures[name]:{spelling}}"
+    return "no score"
+
+
+def target_line(summary: Mapping[str, Any]) -> str | None:
+    target = summary.get("target")
+    if not target:
+        return None
+    goal = f"accuracy {target['value']:.0%}" if target["measure"] == "accuracy" else f"error {target['value']:g}"
+    if target.get("round") is None:
+        return f"{goal} was not reached"
+    cost = f"{hours(target['mission_seconds'])}, {size(target['bytes_up'])} up and {size(target['bytes_down'])} down"
+    return f"{goal} was reached in round {target['round']}, after {cost}"
+
+
+def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A run's summary, as labels and sentences."""
+    faults = ", ".join(f"{count} {event}" for event, count in summary["faults"].items())
+    saving = summary["uncompressed_bytes_up"] / summary["bytes_up"] if summary["bytes_up"] else 1
+    lines = {
+        "Result": f"{quality(summary)} after {summary['rounds']} rounds and {hours(summary['mission_seconds'])} of mission",
+        "Target": target_line(summary),
+        "Uplink": f"{size(summary['bytes_up'])} from satellites to the ground"
+        + (f", {saving:.1f} times fewer than uncompressed" if saving > 1.05 else ""),
+        "Downlink": f"{size(summary['bytes_down'])} from the ground to satellites",
+        "Links": f"{summary['ground_contacts']:,} ground contacts and {summary['relay_hops']:,} relay hops;"
+        f" {summary['satellites']:,} satellites in {summary['planes']} planes",
+        "Faults": faults,
+        "Privacy": f"ε = {summary['epsilon']:.3g} at δ = {summary['delta']:g}" if "epsilon" in summary else None,
+    }
+    return [(label, line) for label, line in lines.items() if line]

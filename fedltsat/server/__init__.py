@@ -1,0 +1,1 @@
+"""The ground station: its ServerApp, the round, and checkpoints."""

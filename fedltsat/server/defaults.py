@@ -1,0 +1,55 @@
+"""The settings that follow from the task and the fleet."""
+
+import math
+
+import torch
+
+from fedltsat.files.times import iso
+from fedltsat.orbital.mission import Mission
+from fedltsat.server.memory import warn_if_too_large
+from fedltsat.settings import Settings, changed
+from fedltsat.strategies.algorithm import Problem
+from fedltsat.strategies.registry import derived_settings, strategy_class
+from fedltsat.tasks.learner import Curvature, Learner
+from fedltsat.tasks.privacy import require_accountant
+from fedltsat.tasks.registry import make_learner
+from fedltsat.tasks.task import fetch, size_of
+
+NETWORK_STEP_SIZE = 0.05
+ADAM_STEP_SIZE = 1e-3
+# Loss alone should retire a satellite about once in this many tries.
+FALSE_RETIREMENT_ODDS = 1e9
+
+
+def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Settings, Learner]:
+    """The task, and the settings with nothing left to derive."""
+    strategy_class(settings)
+    solver = settings.solver
+    if solver.name == "noisy-gd":
+        require_accountant()
+    learner = make_learner(settings, mission.listed)
+    flying = len(mission.shares)
+    warn_if_too_large(flying, learner.layout.first_weights.nbytes, simulated=read_data)
+
+    adam = solver.name == "adam"
+    step_size = solver.step_size or (ADAM_STEP_SIZE if adam else NETWORK_STEP_SIZE * (1 - solver.momentum))
+    # Adam's steps do not scale with the gradient, so it is taken to go as far as descent at its default.
+    stride = solver.steps * (NETWORK_STEP_SIZE if adam else step_size / (1 - solver.momentum))
+    curvature = learner.curvature or Curvature(0.0, 0.0)
+    cohort = flying if settings.schedule.policy == "all" else settings.schedule.cohort
+    problem = Problem(flying, cohort, solver.steps, curvature.least, curvature.greatest, step_size, stride)
+    derived = derived_settings(settings, problem) | {
+        "constellation.start": iso(mission.sky.start_ms),
+        "faults.retire-after": settings.faults.retire_after or _misses_to_retire(settings.radio.loss),
+    }
+
+    datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
+    for dataset in [*datasets, learner.task.test]:
+        if dataset is not None and size_of(dataset):
+            fetch(dataset, torch.zeros(1, dtype=torch.int64), learner.device)
+    return changed(settings, derived), learner
+
+
+def _misses_to_retire(loss: float) -> int:
+    miss = 1 - (1 - loss) ** 2
+    return max(5, math.ceil(math.log(FALSE_RETIREMENT_ODDS) / -math.log(miss))) if 0 < miss < 1 else 5

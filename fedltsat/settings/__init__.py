@@ -1,0 +1,7 @@
+"""Every setting, and the scenario files that hold them."""
+
+from fedltsat.settings.scenario import load_scenario, parse_assignments, to_toml
+from fedltsat.settings.schema import Settings, Value
+from fedltsat.settings.validation import changed, validate
+
+__all__ = ["Settings", "Value", "changed", "load_scenario", "parse_assignments", "to_toml", "validate"]

@@ -1,0 +1,121 @@
+"""Scenario files: finding, reading and writing them."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+import tomli_w
+
+from fedltsat.errors import InputError, suggestion
+from fedltsat.files.text import read_text
+from fedltsat.settings.schema import FORMAT, NAMED, Settings, Value
+from fedltsat.settings.validation import merged, validate
+
+BUNDLED = Path(__file__).parent / "scenarios"
+MAX_SCENARIO_BYTES = 4 * 2**20
+PATH_KEYS = ("task.data", "constellation.orbits", "ground.stations", "modules")
+
+
+def load_scenario(scenario: str | Path | None = None, overrides: Mapping[str, Value] | None = None) -> Settings:
+    """The settings of a scenario file or a bundled name, with the overrides applied."""
+    values: dict[str, Value] = {}
+    places: dict[str, str] = {}
+    folder = Path.cwd()
+    if scenario is not None:
+        path = _find(scenario)
+        values, places = _read(path)
+        folder = path.resolve().parent
+    changes = {_spelled(key): value for key, value in (overrides or {}).items()}
+    values = merged(_anchored(values, folder), _anchored(changes, Path.cwd()))
+
+    references = [str(values.get(f"{section}.name")) for section in NAMED]
+    modules = [re.split(r"[.:]", reference)[0] for reference in references if ":" in reference]
+    if modules and "modules" not in values:
+        beside = any((folder / f"{module}.py").is_file() or (folder / module).is_dir() for module in modules)
+        values["modules"] = str(folder if beside else Path.cwd())
+    return validate(values, {key: place for key, place in places.items() if key not in changes})
+
+
+def parse_assignments(items: Iterable[str], flag: str = "--set") -> list[tuple[str, str]]:
+    """Keys and values from `KEY=VALUE` arguments. Quotes around a value are optional."""
+    pairs = []
+    for item in items:
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not (key and equals):
+            raise InputError(f"{flag} {item}: write it as KEY=VALUE.")
+        quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+        pairs.append((_spelled(key), value[1:-1] if quoted else value))
+    return pairs
+
+
+def to_toml(values: Mapping[str, Value]) -> str:
+    """A scenario file that holds these dotted keys."""
+    document: dict[str, Value] = {"format": FORMAT}
+    for key, value in values.items():
+        section, _, short = key.rpartition(".")
+        (document.setdefault(section, {}) if section else document)[short] = value
+    return tomli_w.dumps(document)
+
+
+def is_walker(orbits: str) -> bool:
+    return re.match(r"walker(-[a-z]+)?(:|$)", orbits) is not None
+
+
+def _find(scenario: str | Path) -> Path:
+    bundled = {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
+    path = Path(scenario)
+    if str(scenario) in bundled and not path.is_file():
+        return bundled[str(scenario)]
+    if not path.exists():
+        hint = suggestion(str(scenario), bundled)
+        raise InputError(f"{scenario}: no such file, and not a bundled scenario ({', '.join(bundled)}).{hint}")
+    return path
+
+
+def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
+    text = read_text(path, MAX_SCENARIO_BYTES)
+    try:
+        values = dict(_flatten(tomllib.loads(text)))
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).partition(" (at ")
+        line = f", {where.split(',')[0]}" if where.startswith("line") else ""
+        raise InputError(
+            f"{path}{line}: not valid TOML: {cause}. Text needs straight quotes, and a path with \\ single ones."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: nested too deeply.") from None
+    if (version := values.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path}: format {version!r} is not one that this version reads. Upgrade fedltsat.")
+
+    places = dict.fromkeys(values, str(path))
+    table = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[\s*([\w.-]+)\s*\]", line):
+            table = header[1] + "."
+        elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
+            places[_spelled(table + entry[1])] = f"{path}, line {number}"
+    return values, places
+
+
+def _flatten(table: Mapping[str, Value], prefix: str = "") -> Iterator[tuple[str, Value]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield _spelled(prefix + key), value
+
+
+def _spelled(key: str) -> str:
+    return key.replace("_", "-")
+
+
+def _anchored(values: Mapping[str, Value], folder: Path) -> dict[str, Value]:
+    """With absolute paths, so that the settings mean the same in any process."""
+    return {
+        key: os.path.abspath(folder / os.path.expanduser(value))
+        if key in PATH_KEYS and isinstance(value, str | Path) and value and not is_walker(str(value))
+        else value
+        for key, value in values.items()
+    }

@@ -1,0 +1,46 @@
+"""Fed-LT: Fed-PLT (Bastianello et al., 2024) without its privacy mechanism."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from fedltsat.link.compressors import Vector
+from fedltsat.strategies.algorithm import Algorithm, LocalSolver, Problem, State
+
+
+@dataclass
+class FedLT(Algorithm):
+    """The ground sends y, the mean of all z_i. A satellite then sets
+
+        x_i ≈ argmin f_i(w) + ‖w − (2y − z_i)‖² / 2ρ,    z_i += 2(x_i − y).
+
+    `relaxation` replaces the last 2, and `warm_start` starts the minimisation at y and not at x_i.
+    Neither moves the fixed point, and networks need both.
+    """
+
+    rho: float = 1.0
+    relaxation: float = 2.0
+    warm_start: bool = False
+    aggregate: str = "mean"
+    trim: float = 0.2
+
+    def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
+        """Train toward the reflected model, then move z by a multiple of the disagreement."""
+        x = solve(start=y if self.warm_start else state.x, anchor=2 * y - state.z, weight=1 / self.rho)
+        return State(x=x, z=state.z + self.relaxation * (x - y))
+
+    def model(self) -> Vector:
+        if self.aggregate == "mean":
+            return self.ledger.mean()
+        return self.ledger.trimmed_mean({"median": 0.5, "trimmed-mean": self.trim}[self.aggregate])
+
+    @classmethod
+    def defaults(cls, problem: Problem) -> dict[str, Any]:
+        if problem.convexity:
+            return {"rho": 1 / math.sqrt(problem.convexity * problem.smoothness)}
+        # The mean over all N then moves as far as the cohort did. Below relaxation × stride, ρ lets z oscillate.
+        relaxation = problem.satellites / problem.cohort
+        return {"rho": 1.5 * relaxation * problem.stride, "relaxation": relaxation, "warm_start": True}
+
+    def default_step_size(self, problem: Problem) -> float:
+        return 2 / (problem.convexity + problem.smoothness + 2 / self.rho)

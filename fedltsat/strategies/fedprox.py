@@ -1,0 +1,23 @@
+"""FedProx (Li et al., 2020)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fedltsat.link.compressors import Vector
+from fedltsat.strategies.algorithm import LocalSolver, Problem, State
+from fedltsat.strategies.fedavg import FedAvg
+
+
+@dataclass
+class FedProx(FedAvg):
+    """FedAvg, with μ/2 ‖w − y‖² added to each satellite's loss."""
+
+    mu: float = 0.01
+
+    def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
+        x = solve(start=y, anchor=y, weight=self.mu)
+        return State(x=x, z=x)
+
+    @classmethod
+    def defaults(cls, problem: Problem) -> dict[str, Any]:
+        return super().defaults(problem) | {"mu": problem.smoothness or 0.01 / problem.stride}

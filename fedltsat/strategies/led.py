@@ -1,0 +1,28 @@
+"""Local Exact-Diffusion (Alghunaim, 2024)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fedltsat.link.compressors import Vector
+from fedltsat.strategies.algorithm import Algorithm, LocalSolver, Problem, State
+
+
+@dataclass
+class LED(Algorithm):
+    """The ground sends y, the mean of all z_i. From y a satellite steps
+
+        w −= γ∇f_i(w) + β(z_i − y),    and then sets z_i += w − y.
+
+    With everyone taking part this is the published rule, whose dual is z_i − y.
+    Written so, the duals sum to zero under any cohort.
+    """
+
+    beta: float = 0.1
+
+    def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
+        x = solve(start=y, shift=self.beta / solve.step_size * (state.z - y))
+        return State(x=x, z=state.z + (x - y))
+
+    @classmethod
+    def defaults(cls, problem: Problem) -> dict[str, Any]:
+        return {"beta": (1 if problem.convexity else 0.1) / problem.steps}

@@ -1,0 +1,1 @@
+"""What is learned: the model, a satellite's data, the loss and the test."""

@@ -1,0 +1,168 @@
+"""A task as the rest of the product sees it: gradients and scores of flat vectors."""
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.func import functional_call, grad, vmap
+from torch.utils.data import Dataset
+
+from fedltsat.errors import InputError
+from fedltsat.link.compressors import Vector
+from fedltsat.settings.schema import Solver
+from fedltsat.tasks.layout import Layout
+from fedltsat.tasks.task import Batch, Task, fetch, size_of
+
+Gradient = Callable[[Tensor], Tensor]  # From weights to the gradient of the loss, a row for each satellite.
+
+# A whole share, or the test set, passes through the model in parts of about this many samples.
+SAMPLES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Score:
+    loss: float
+    accuracy: float | None = None
+    confusion: list[list[int]] | None = None  # A row for each true class.
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Bounds on the Hessian of every satellite's loss."""
+
+    least: float
+    greatest: float
+
+
+class Learner:
+    """Serves any task through autograd. A task with closed forms overrides what it can."""
+
+    def __init__(self, task: Task, solver: Solver) -> None:
+        self.task, self.solver = task, solver
+        try:
+            self.device = torch.zeros(1, device=solver.device).device
+        except (RuntimeError, AssertionError, ImportError) as error:
+            raise InputError(
+                f"solver.device: {solver.device} cannot be used: {str(error).splitlines()[0][:120]}"
+            ) from None
+        self.layout = Layout(task.model.to(self.device))
+        if solver.name == "noisy-gd" and self.layout.statistics:
+            raise InputError("solver.name: noisy-gd cannot protect BatchNorm's statistics. Use GroupNorm in the model.")
+        self._datasets: dict[int, Dataset[Any]] = {}
+
+    @cached_property
+    def curvature(self) -> Curvature | None:
+        """Known only for a strongly convex task."""
+        return None
+
+    def optimum(self, shares: tuple[int, ...]) -> Vector | None:
+        """The minimiser of the sum of these satellites' losses, where it is known."""
+        return None
+
+    @property
+    def together(self) -> int:
+        """How many satellites `gradient` takes at once."""
+        return 1
+
+    def dataset(self, share: int) -> Dataset[Any]:
+        if share not in self._datasets:
+            seed_everything(share)
+            self._datasets[share] = self.task.dataset(share)
+        return self._datasets[share]
+
+    def samples(self, share: int) -> int:
+        return size_of(self.dataset(share))
+
+    def gradient(self, shares: Sequence[int], seed: Callable[[int], int]) -> Gradient:
+        """The solver's view of the gradient: whole, of a minibatch, or clipped and noisy."""
+        (share,) = shares
+        dataset = self.dataset(share)
+        seed_everything(seed(share))
+        self.task.model.train()
+        estimate = {"gd": self._whole, "noisy-gd": self._noisy}.get(self.solver.name, self._minibatch)
+        decay = self.task.weight_decay
+
+        def gradient(weights: Tensor) -> Tensor:
+            self.layout.load_weights(weights[0])
+            of_data = estimate(dataset) if size_of(dataset) else torch.zeros_like(weights[0])
+            return of_data + decay * weights if decay else of_data[None]
+
+        return gradient
+
+    @torch.no_grad()
+    def score(self, weights: Vector, statistics: Vector) -> Score | None:
+        test = self.task.test
+        if test is None or not size_of(test):
+            return None
+        self.layout.load_weights(torch.tensor(weights))
+        self.layout.load_statistics(statistics)
+        self.task.model.eval()
+        loss, classes, guesses, truths = 0.0, 0, [], []
+        for indices in self._parts(test):
+            inputs, targets = fetch(test, indices, self.device)
+            outputs = self.task.model(inputs)
+            loss += float(self.task.loss(outputs, targets)) * len(indices) / size_of(test)
+            if not targets.is_floating_point() and isinstance(outputs, Tensor) and outputs.ndim == targets.ndim + 1:
+                classes = outputs.shape[1]
+                labelled = (targets >= 0) & (targets < classes)
+                guesses.append(outputs.argmax(1)[labelled])
+                truths.append(targets[labelled].long())
+        if classes < 2:
+            return Score(loss)
+        guess, truth = torch.cat(guesses), torch.cat(truths)
+        few = classes <= 100  # More cannot be drawn.
+        confusion = (
+            torch.bincount(truth * classes + guess, minlength=classes**2).view(classes, -1).tolist() if few else None
+        )
+        return Score(loss, int((guess == truth).sum()) / max(len(truth), 1), confusion)
+
+    def _parts(self, dataset: Dataset[Any]) -> Sequence[Tensor]:
+        return torch.arange(size_of(dataset)).tensor_split(-(-size_of(dataset) // SAMPLES_AT_ONCE))
+
+    def _backpropagate(self, batch: Batch) -> Tensor:
+        loss = self.task.loss(self.task.model(batch[0]), batch[1])
+        return self.layout.flatten(
+            torch.autograd.grad(loss, list(self.layout.parameters.values()), materialize_grads=True)
+        )
+
+    def _on(self, dataset: Dataset[Any], indices: Tensor) -> Tensor:
+        if len(indices) == 1 and self.layout.statistics:
+            indices = indices.repeat(2)  # BatchNorm refuses a batch of one.
+        return self._backpropagate(fetch(dataset, indices, self.device))
+
+    def _minibatch(self, dataset: Dataset[Any]) -> Tensor:
+        return self._on(dataset, torch.randperm(size_of(dataset))[: self.solver.batch_size])
+
+    def _whole(self, dataset: Dataset[Any]) -> Tensor:
+        first, *rest = (self._on(dataset, part) * (len(part) / size_of(dataset)) for part in self._parts(dataset))
+        return sum(rest, first)
+
+    def _noisy(self, dataset: Dataset[Any]) -> Tensor:
+        def loss_of_one(weights: Tensor, inputs: Any, target: Tensor) -> Tensor:
+            batch = {key: value[None] for key, value in inputs.items()} if isinstance(inputs, dict) else inputs[None]
+            return self.task.loss(
+                functional_call(self.task.model, self.layout.unflatten(weights), (batch,)), target[None]
+            )
+
+        weights, clip = self.layout.flatten(list(self.layout.parameters.values())), self.solver.clip
+        total = torch.randn_like(weights) * (self.solver.noise * clip)
+        for part in self._parts(dataset):
+            each = vmap(grad(loss_of_one), (None, 0, 0), randomness="different")(
+                weights, *fetch(dataset, part, self.device)
+            )
+            total += (clip / each.norm(dim=1).clamp(min=clip)) @ each
+        return total / size_of(dataset)
+
+
+def seed_everything(seed: int) -> None:
+    """Users' datasets and dropout draw from the global generators, so those are what is seeded."""
+    torch.default_generator.manual_seed(seed)
+    if torch.accelerator.is_available():
+        torch.manual_seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    random.seed(seed)
