@@ -37,11 +37,11 @@ def at_random(choice: Choice) -> Ints:
 
 
 def first_contact(choice: Choice) -> Ints:
-    return _soonest(choice.forecast(choice.now_ms).reached_ms, choice.size)
+    return _soonest(choice, choice.forecast(choice.now_ms).reached_ms)
 
 
 def fastest(choice: Choice) -> Ints:
-    return _soonest(choice.forecast(choice.now_ms).delivered_ms, choice.size)
+    return _soonest(choice, choice.forecast(choice.now_ms).delivered_ms)
 
 
 def fair(choice: Choice) -> Ints:
@@ -102,7 +102,7 @@ class _Option(NamedTuple):
 
 def _options(delivered_ms: Floats, worth: Floats, size: int) -> list[_Option]:
     """An option for each deadline that lets a needier satellite in."""
-    order = _soonest(delivered_ms, int(np.isfinite(delivered_ms).sum()))
+    order = np.argsort(delivered_ms, kind="stable")[: np.isfinite(delivered_ms).sum()]
     if len(order) < size:
         return []
     ends, worths, places = delivered_ms[order].tolist(), worth[order].tolist(), order.tolist()
@@ -120,5 +120,6 @@ def _best(options: list[_Option], now_ms: float) -> _Option:
     return max(options, key=lambda option: option.rate(now_ms))
 
 
-def _soonest(times_ms: Floats, count: int) -> Ints:
-    return np.argsort(times_ms, kind="stable")[:count]
+def _soonest(choice: Choice, times_ms: Floats) -> Ints:
+    """Ties are drawn by lot. Many satellites are in view at once, and by number the last would never be picked."""
+    return np.lexsort((choice.random().random(len(times_ms)), times_ms))[: choice.size]

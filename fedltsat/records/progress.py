@@ -18,9 +18,9 @@ PLAIN_SILENCE_SECONDS = 30.0
 
 
 @contextmanager
-def progress(unit: str, total: int) -> Iterator[Advance]:
+def progress(unit: str, total: int, only_on_terminal: bool = False) -> Iterator[Advance]:
     if not sys.stdout.isatty():
-        yield _plain(unit, total)
+        yield (lambda done, text: None) if only_on_terminal else _plain(unit, total)
         return
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 

@@ -144,9 +144,9 @@ class Session:
         )
         self._write_summary(status, message)
         if not self.options.lean:
-            from fedltsat.records.report import write_run_report
+            from fedltsat.records.report import write_report
 
-            write_run_report(self.folder)
+            write_report(self.folder)
 
     def _write_summary(self, status: str, message: str = "") -> None:
         summary: dict[str, Any] = {"status": status} | ({"message": message} if message else {})

@@ -1,0 +1,105 @@
+"""`fedltsat reproduce`: the paper's two tables, and the second again with `delta` feedback."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+
+from fedltsat.errors import InputError, log
+from fedltsat.files.atomic import write_atomically
+from fedltsat.records.folder import read_settings
+from fedltsat.records.study import publish_study
+from fedltsat.settings import Settings, Value, changed, load_scenario
+from fedltsat.settings.schema import NAMED
+from fedltsat.studies.compare import run_groups
+from fedltsat.studies.runner import Runner, open_study
+from fedltsat.studies.search import FIRST_SEED, climb, knobs
+
+TUNED = Path(__file__).parent / "tuned"
+ROUNDS = 500
+FINE, COARSE = "uniform:levels=1000,min=-10,max=10", "uniform:levels=10,min=-1,max=1"
+Tuned = dict[str, dict[str, dict[str, float]]]  # By row and then by compressor.
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A table: its rows vary one setting, and its columns the compressor of both links."""
+
+    title: str
+    row_title: str
+    rows: dict[str, dict[str, Value]]
+    compressors: tuple[str, ...]
+    seeds: int
+
+    def settings(self, row: str, compressor: str) -> Settings:
+        links = {"uplink.compressor": compressor, "downlink.compressor": compressor}
+        return load_scenario(None, {"rounds": ROUNDS, **links, **self.rows[row]})
+
+    def cells(self) -> list[tuple[str, str]]:
+        return [(row, compressor) for row in self.rows for compressor in self.compressors]
+
+
+def _feedback(mode: str, policy: str) -> dict[str, Value]:
+    return {"uplink.feedback": mode, "downlink.feedback": mode, "schedule.policy": policy}
+
+
+def _algorithms(mode: str) -> dict[str, dict[str, Value]]:
+    return {name: {"strategy.name": name, **_feedback(mode, "fastest")} for name in NAMED["strategy"]}
+
+
+EXPERIMENTS = {
+    "table1": Experiment(
+        "Table 1: Fed-LT with and without error feedback",
+        "feedback",
+        {mode: _feedback(mode, "all") for mode in ("none", "cache")},
+        (FINE, COARSE),
+        seeds=20,
+    ),
+    "table2": Experiment(
+        "Table 2: five algorithms in orbit, with cache feedback",
+        "strategy",
+        _algorithms("cache"),
+        (FINE, COARSE, "rand:fraction=0.8", "rand:fraction=0.2"),
+        seeds=5,
+    ),
+    # Each compressor is the finest `adaptive` whose message is no longer than that of its column in Table 2.
+    "table3": Experiment(
+        "Table 2 with delta feedback, at no more bytes",
+        "strategy",
+        _algorithms("delta"),
+        ("adaptive:bits=8", "adaptive:bits=2", "adaptive:bits=16", "adaptive:bits=11"),
+        seeds=5,
+    ),
+}
+
+
+def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int | None) -> None:
+    if table not in EXPERIMENTS:
+        raise InputError(f"There is no {table!r} to reproduce, only {', '.join(EXPERIMENTS)}.")
+    experiment = EXPERIMENTS[table]
+    folder = out or Path("runs", table + "-quick" * quick)
+    with open_study(folder, ["reproduce", table, quick], jobs) as runner:
+        tuned = _retune(runner, table) if retune else tomllib.loads((TUNED / f"{table}.toml").read_text())
+        variants = [
+            ({experiment.row_title: row, "compressor": compressor}, changed(experiment.settings(row, compressor), tuned[row][compressor]))
+            for row, compressor in experiment.cells()
+        ]
+        groups = run_groups(runner, variants, range(2 if quick else experiment.seeds))
+        publish_study(folder, experiment.title, groups, crossed=True)
+
+
+def _retune(runner: Runner, table: str) -> Tuned:
+    """The same search for every cell, from each algorithm's defaults, on a seed that no table reports."""
+    experiment, seeds = EXPERIMENTS[table], range(FIRST_SEED, FIRST_SEED + 1)
+    tuned: Tuned = {}
+    for row, compressor in experiment.cells():
+        base = experiment.settings(row, compressor)
+        (first,) = run_groups(runner, [({}, base)], seeds, quiet=True)
+        tried, best, unfinished = climb(runner, base, knobs(read_settings(first.folders[0])), seeds, "final")
+        tuned.setdefault(row, {})[compressor] = {key: float(value) for key, value in best.labels.items()}
+        print(f"{row}, {compressor}: best of {len(tried)} is {tuned[row][compressor]}", flush=True)
+        if unfinished:
+            log.warning(f"{row}, {compressor}: the best values lie on the grid's edge.")
+    write_atomically(runner.folder / "tuned.toml", f"# Found by: fedltsat reproduce {table} --retune\n\n{tomli_w.dumps(tuned)}")
+    return tuned

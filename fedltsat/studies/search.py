@@ -1,0 +1,70 @@
+"""Ranking settings, and a grid search that widens until its best point is inside it."""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+from statistics import fmean
+from typing import Any
+
+from fedltsat.records.study import Group
+from fedltsat.settings import Settings, changed
+from fedltsat.studies.compare import run_groups
+from fedltsat.studies.runner import Runner
+
+FIRST_SEED = 1000  # Far from the seeds that `compare` and `reproduce` report.
+ERROR_FLOOR = 1e-24  # Below this, errors differ only by rounding.
+RATIOS = (4, 2)  # Between neighbours on the coarse grid, and then on the fine one.
+MAX_MOVES = 8
+WORTH_A_MOVE = 0.02
+# These are properties of the task or of the rule, not knobs.
+_NOT_SEARCHED = {("fedlt", "trim"), ("5gcs", "mu")}
+
+
+def cost(group: Group, goal: str) -> float:
+    """The mean logarithm of what is to be small. A run that fails, or misses the target, costs everything."""
+    return fmean(math.log(max(_cost(summary, goal), ERROR_FLOOR)) for summary in group.summaries)
+
+
+def knobs(settings: Settings) -> dict[str, float]:
+    """The hyperparameters of resolved settings that a search moves."""
+    name, convex = settings.strategy.name, settings.task.name == "logistic"
+    return {
+        key: value
+        for key, value in settings.flat().items()
+        if isinstance(value, float) and value > 0 and (key.startswith("strategy.") or key == "solver.step-size")
+        if (name, key.removeprefix("strategy.")) not in _NOT_SEARCHED
+        if not (convex and key == "strategy.relaxation")  # The paper's task keeps the paper's rule.
+    }
+
+
+def climb(runner: Runner, base: Settings, start: Mapping[str, float], seeds: range, goal: str) -> tuple[list[Group], Group, bool]:
+    """All that was tried, the best of it, and whether the search ran out of moves while still gaining."""
+    tried: dict[tuple[int, ...], Group] = {}
+    centre, unfinished = (0,) * len(start), False
+
+    def values(point: tuple[int, ...]) -> dict[str, float]:
+        return {key: float(f"{value * 2.0**power:.3g}") for (key, value), power in zip(start.items(), point, strict=True)}
+
+    for ratio in RATIOS:
+        stride = round(math.log2(ratio))
+        for _ in range(MAX_MOVES):
+            # Diagonals in two settings at a time: enough for the valleys that these rules have.
+            moves = [move for move in product((0, -stride, stride), repeat=len(start)) if sum(map(bool, move)) <= 2]
+            around = [tuple(map(sum, zip(centre, move, strict=True))) for move in moves]
+            new = [point for point in around if point not in tried]
+            groups = run_groups(runner, [(values(point), changed(base, values(point))) for point in new], seeds, quiet=True)
+            tried |= zip(new, groups, strict=True)
+            best = min(around, key=lambda point: cost(tried[point], goal))
+            unfinished = cost(tried[best], goal) < cost(tried[centre], goal) - WORTH_A_MOVE
+            if not unfinished:
+                break
+            centre = best
+    return list(tried.values()), tried[centre], unfinished
+
+
+def _cost(summary: Mapping[str, Any], goal: str) -> float:
+    if goal == "hours":
+        return float(summary["target"].get("mission_seconds", math.inf))
+    if summary["status"] == "diverged":
+        return math.inf
+    return float(1 - summary["accuracy"] if "accuracy" in summary else summary.get("error", summary.get("loss", math.inf)))

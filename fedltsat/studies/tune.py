@@ -1,0 +1,62 @@
+"""`fedltsat tune`: a grid search that writes the best scenario."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from fedltsat.errors import InputError, RunError, log
+from fedltsat.files.atomic import write_atomically
+from fedltsat.records.folder import read_settings
+from fedltsat.records.study import Group, publish_study
+from fedltsat.settings import Settings, Value, changed, to_toml
+from fedltsat.studies.compare import run_groups
+from fedltsat.studies.design import Design, digest
+from fedltsat.studies.runner import open_study
+from fedltsat.studies.search import FIRST_SEED, climb, cost, knobs
+
+BEST = "best.toml"
+
+
+def tune(design: Design, seed_count: int, goal: str, out: Path | None, jobs: int | None) -> None:
+    if goal not in ("final", "hours"):
+        raise InputError(f"--goal is {goal!r}, but must be final or hours.")
+    variants = [(combination, _for_tuning(design.settings(combination), goal)) for combination in design.combinations()]
+    identity = ["tune", goal, [settings.flat() for _, settings in variants]]
+    folder, seeds = out or Path("runs", f"tune-{digest(identity)}"), range(FIRST_SEED, FIRST_SEED + seed_count)
+
+    with open_study(folder, identity, jobs) as runner:
+        runner.check([settings for _, settings in variants])
+        groups = run_groups(runner, variants, seeds)
+        if design.varied:
+            best = min(groups, key=lambda group: cost(group, goal))
+            on_edge = [key for key, values in design.varied.items() if _is_edge(best.labels[key], values)]
+        else:
+            start = {key: value for key, value in knobs(read_settings(groups[0].folders[0])).items() if key not in design.fixed}
+            print(f"Searching {', '.join(start) or 'nothing'} around the defaults.", flush=True)
+            groups, best, unfinished = climb(runner, variants[0][1], start, seeds, goal)
+            on_edge = list(start) if unfinished else []
+        publish_study(folder, "Tuning", sorted(groups, key=lambda group: cost(group, goal)))
+        if math.isinf(cost(best, goal)):
+            raise RunError("No combination gave a result: each diverged, missed the target or has no score. Try another grid.")
+        write_atomically(folder / BEST, to_toml(design.settings(best.labels).flat()))
+
+    print(f"Best     {_spelled(best)}\nScenario {folder / BEST}")
+    for key in on_edge:
+        log.warning(f"The best {key}, {best.labels[key]}, lies on the grid's edge. Widen the grid past it.")
+
+
+def _for_tuning(settings: Settings, goal: str) -> Settings:
+    changes: dict[str, Value] = {"task.holdout": "validation"} if settings.task.name == "images" else {}
+    return changed(settings, changes | ({"evaluation.stop-at-target": True} if goal == "hours" else {}))
+
+
+def _is_edge(value: str, tried: Sequence[str]) -> bool:
+    try:
+        numbers = [float(other) for other in tried]
+    except ValueError:
+        return False
+    return len(numbers) > 1 and float(value) in (min(numbers), max(numbers))
+
+
+def _spelled(group: Group) -> str:
+    return " ".join(f"{key}={value}" for key, value in group.labels.items())
