@@ -1,5 +1,6 @@
 """Local training: gradient descent, SGD with momentum and Adam. Noisy descent differs only in its gradient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,11 +42,11 @@ class LocalTraining:
         constant = np.zeros_like(start) if shift is None else shift
         offset = self._tensor(constant if anchor is None else constant - weight * anchor, start)
         w = self._tensor(start, start)
-        direction = {"sgd": _Momentum(self.settings.momentum), "adam": _Adam()}.get(self.settings.name)
-        step = self.step_size * self.decay
+        direction = _direction(self.settings)
+        step, pull = w.new_tensor([self.step_size * self.decay, weight])  # PyTorch would wrap a float at every use.
         for _ in range(self.settings.steps):
-            gradient = self.loss_gradient(w).add_(w * weight).add_(offset)
-            w = w - (direction(gradient) if direction else gradient) * step
+            gradient = self.loss_gradient(w).add_(w * pull).add_(offset)
+            w.sub_(direction(gradient) * step)
         self.gradients_taken += self.settings.steps
         return w.cpu().numpy()
 
@@ -57,14 +58,20 @@ class LocalTraining:
         return torch.from_numpy(np.array(vector, like.dtype)).to(self.device)
 
 
+def _direction(solver: Solver) -> Callable[[Tensor], Tensor]:
+    """From each gradient in turn to the direction of that step."""
+    if solver.name == "adam":
+        return _Adam()
+    return _Momentum(solver.momentum) if solver.name == "sgd" and solver.momentum else lambda gradient: gradient
+
+
 @dataclass
 class _Momentum:
     momentum: float
-    velocity: Tensor | None = None
+    velocity: Tensor | float = 0.0
 
     def __call__(self, gradient: Tensor) -> Tensor:
-        keeps = self.velocity is not None and self.momentum
-        self.velocity = gradient.add_(self.velocity * self.momentum) if keeps else gradient  # type: ignore[operator]
+        self.velocity = gradient + self.momentum * self.velocity
         return self.velocity
 
 

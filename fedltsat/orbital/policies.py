@@ -9,6 +9,11 @@ import numpy as np
 
 from fedltsat.orbital.bodies import Floats, Ints
 
+# `fair` rates a satellite by its need, a stand-in for how wrong the ground's copy of its update is. Taking part
+# leaves this much of its own need, plus this much of the fleet's mean, whose error it has just been trained on.
+KEPT = 0.05
+SPREAD = 0.1
+
 
 class Forecast(NamedTuple):
     """When each candidate could get the model, and deliver its update, if it had the antennas to itself."""
@@ -49,7 +54,7 @@ def fair(choice: Choice) -> Ints:
 
     When that means a long wait, a quicker round goes first if the two together do better.
     """
-    options = _options(choice.forecast(choice.now_ms).delivered_ms, choice.need**POWER, choice.size)
+    options = _options(choice.forecast(choice.now_ms).delivered_ms, choice.need, choice.size)
     if not options:
         return fastest(choice)
     best = _best(options, choice.now_ms)
@@ -57,9 +62,9 @@ def fair(choice: Choice) -> Ints:
     if quick:
         first = _best(quick, choice.now_ms)
         need = after_round(choice.need, first.members(), rescale=False)
-        later = _options(choice.forecast(first.end_ms).delivered_ms, need**POWER, choice.size)
+        later = _options(choice.forecast(first.end_ms).delivered_ms, need, choice.size)
         if any(
-            (first.gain + then.gain) / (then.end_ms - choice.now_ms) > SLACK * best.rate(choice.now_ms)
+            (first.gain + then.gain) / (then.end_ms - choice.now_ms) > best.rate(choice.now_ms)
             for then in later
         ):
             best = first
@@ -73,14 +78,10 @@ POLICIES: dict[str, Callable[[Choice], Ints]] = {
     "random": at_random,
     "all": everyone,
 }
-KEPT = 0.15
-SPREAD = 0.1
-POWER = 1.0
-SLACK = 1.0
 
 
 def after_round(need: Floats, members: Ints, rescale: bool = True) -> Floats:
-    """Each satellite's need once these have taken part."""
+    """Each satellite's need once these have taken part. Rescaled, it grows without bound for one that waits."""
     after = need.copy()
     after[members] = KEPT * need[members] + SPREAD * need.mean()
     return after / after.mean() if rescale else after

@@ -67,6 +67,8 @@ class Calendar:
 
 # A part of a ground transfer that is not yet booked: start, end, bytes, station, and the station's antenna.
 _Piece = tuple[int, int, int, int, Calendar]
+# A column of `Reach`, its gateway, when the ground transfer may begin, and how long the relay after it takes.
+_Route = tuple[int, int, float, float]
 
 
 class Timetable:
@@ -77,6 +79,7 @@ class Timetable:
         self.antennas: dict[int, list[Calendar]] = {}
         self.ground_radios: defaultdict[int, Calendar] = defaultdict(Calendar)
         self.crosslinks: defaultdict[tuple[int, int], Calendar] = defaultdict(Calendar)
+        self.hop_counts: list[int] = reach.hops.tolist()
         self.routes: dict[int, tuple[list[int], list[float]]] = {}
 
     def book(self, now_ms: int, payloads: Mapping[int, bytes], update_size: int, train_ms: int) -> dict[int, Flight]:
@@ -100,54 +103,60 @@ class Timetable:
     def _down(self, member: int, owner: int, now_ms: int, size: int, holders: dict[int, list[Hop]]) -> list[Hop]:
         """`holders` has the hops that bring this payload to each satellite that is already due to get it."""
         gateways, light_ms = self.routes[member]
-        relay_ms, ground_ms = transmit_ms(size, self.radio.relay_rate), transmit_ms(size, self.radio.downlink_rate)
-        arrival, column, pieces = math.inf, -1, None
-        for at, gateway in enumerate(gateways):
-            onward = light_ms[at] + (at + 1) // 2 * relay_ms
-            if gateway in holders:
-                if (end := holders[gateway][-1].end_ms + onward) < arrival:
-                    arrival, column, pieces = end, at, None
-            elif now_ms + ground_ms + onward < arrival and (
-                found := self._pieces(gateway, now_ms, size, self.radio.downlink_rate, arrival - onward)
-            ):
-                arrival, column, pieces = found[-1][1] + onward, at, found
-        if column < 0:
+        relay_ms = transmit_ms(size, self.radio.relay_rate)
+        legs = [light + hops * relay_ms for light, hops in zip(light_ms, self.hop_counts, strict=True)]
+        # A gateway that has the payload passes it on, and is not sent it again.
+        held = [(holders[gateway][-1].end_ms + legs[at], at) for at, gateway in enumerate(gateways) if gateway in holders]
+        arrival, column = min(held, default=(math.inf, -1))
+        routes = [(at, gateway, now_ms, legs[at]) for at, gateway in enumerate(gateways) if gateway not in holders]
+        if found := self._first_to_arrive(routes, size, self.radio.downlink_rate, arrival):
+            column, pieces = found
+            holders[gateways[column]] = self._take(gateways[column], pieces, owner, "down")
+        elif arrival == math.inf:
             return []
 
-        here = gateways[column]
-        if pieces:
-            holders[here] = self._take(here, pieces, owner, "down")
         while column:
             nearer = max(column - 2, 0)
-            there, hops = gateways[nearer], holders[here]
+            here, there = gateways[column], gateways[nearer]
             if there not in holders:
-                length = int(light_ms[column] - light_ms[nearer]) + relay_ms
+                hops, length = holders[here], int(legs[column] - legs[nearer])
                 holders[there] = [*hops, self._relay(here, there, hops[-1].end_ms, length, (owner, "down", size))]
-            here, column = there, nearer
+            column = nearer
         return holders[member]
 
     def _up(self, member: int, ready_ms: int, size: int) -> list[Hop]:
         gateways, light_ms = self.routes[member]
-        relay_ms, ground_ms = transmit_ms(size, self.radio.relay_rate), transmit_ms(size, self.radio.uplink_rate)
-        arrival, column, pieces = math.inf, -1, []
-        for at, gateway in enumerate(gateways):
-            there_ms = ready_ms + light_ms[at] + (at + 1) // 2 * relay_ms
-            if there_ms + ground_ms < arrival and (
-                found := self._pieces(gateway, int(there_ms), size, self.radio.uplink_rate, arrival)
-            ):
-                arrival, column, pieces = found[-1][1], at, found
-        if column < 0:
+        relay_ms = transmit_ms(size, self.radio.relay_rate)
+        legs = [light + hops * relay_ms for light, hops in zip(light_ms, self.hop_counts, strict=True)]
+        routes = [(at, gateway, ready_ms + legs[at], 0.0) for at, gateway in enumerate(gateways)]
+        if not (found := self._first_to_arrive(routes, size, self.radio.uplink_rate, math.inf)):
             return []
 
-        hops = []
+        (column, pieces), hops = found, []
         for at in range(2 - column % 2, column + 1, 2):
             nearer = max(at - 2, 0)
-            length = int(light_ms[at] - light_ms[nearer]) + relay_ms
+            length = int(legs[at] - legs[nearer])
             hops.append(self._relay(gateways[nearer], gateways[at], ready_ms, length, (member, "up", size)))
             ready_ms = hops[-1].end_ms
         if ready_ms > pieces[0][0]:  # A busy crosslink made it late for the slot that it had picked.
             pieces = self._pieces(gateways[column], ready_ms, size, self.radio.uplink_rate, math.inf)
         return hops + self._take(gateways[column], pieces, member, "up") if pieces else []
+
+    def _first_to_arrive(self, routes: Sequence[_Route], size: int, rate: float, arrival: float) -> tuple[int, list[_Piece]] | None:
+        """The column and the ground transfer of the best route, if any beats `arrival`."""
+        hopes, contacts = [], self.window.contacts
+        for column, gateway, ready_ms, onward_ms in routes:
+            passes, latest_ends = contacts[gateway]
+            if (first := bisect_right(latest_ends, ready_ms)) < len(passes):
+                rise = passes[first][0]
+                hopes.append(((rise if rise > ready_ms else ready_ms) + onward_ms, column, gateway, ready_ms, onward_ms))
+        best, ground_ms = None, transmit_ms(size, rate)
+        for hope, column, gateway, ready_ms, onward_ms in sorted(hopes):
+            if hope + ground_ms + self.window.light_ms[gateway] >= arrival:
+                break
+            if pieces := self._pieces(gateway, int(ready_ms), size, rate, arrival - onward_ms):
+                arrival, best = pieces[-1][1] + onward_ms, (column, pieces)
+        return best
 
     def _relay(self, sender: int, receiver: int, ready_ms: int, length_ms: int, cargo: tuple[int, str, int]) -> Hop:
         link = self.crosslinks[(sender, receiver) if sender < receiver else (receiver, sender)]
@@ -157,7 +166,7 @@ class Timetable:
 
     def _pieces(self, gateway: int, time: int, size: int, rate: float, before: float) -> list[_Piece]:
         """A ground transfer in as many passes as it needs, or nothing if it cannot end before `before`."""
-        passes, latest_ends = self.window.contacts(gateway)
+        passes, latest_ends = self.window.contacts[gateway]
         pieces: list[_Piece] = []
         while size:
             first = bisect_right(latest_ends, time)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fedltsat.orbital.bodies import Floats, Ints, first_of_each_overlap, join_passes
+from fedltsat.orbital.bodies import Floats, Ints, Passes, first_of_each_overlap, join_passes
 from fedltsat.orbital.planes import Crosslinks
 from fedltsat.orbital.sky import STRETCH_MS, Sky
 
@@ -19,6 +19,19 @@ class Contacts(NamedTuple):
 
     passes: list[tuple[int, int, int]]
     latest_ends: list[int]
+
+
+class _ContactLists(dict[int, Contacts]):
+    """Made for a satellite when it is first looked up, since most of a large fleet never is."""
+
+    def __init__(self, passes: Passes) -> None:
+        self.passes = passes
+
+    def __missing__(self, satellite: int) -> Contacts:
+        rows = slice(*self.passes.satellite.searchsorted([satellite, satellite + 1]))
+        _, stations, starts, ends, _ = (column[rows].tolist() for column in self.passes)
+        self[satellite] = Contacts(list(zip(starts, ends, stations, strict=True)), list(accumulate(ends, max)))
+        return self[satellite]
 
 
 class Reach(NamedTuple):
@@ -46,21 +59,9 @@ class Window:
         passes = join_passes([part.passes for part in parts])
         passes = passes._replace(start_ms=passes.start_ms + GUARD_MS, end_ms=passes.end_ms - GUARD_MS)
         self.passes = passes.take(passes.end_ms > passes.start_ms)
-        self._firsts = np.searchsorted(self.passes.satellite, np.arange(len(sky.satellites) + 1))
-        self._contacts: dict[int, Contacts] = {}
+        self.contacts = _ContactLists(self.passes)
         self._reach: dict[frozenset[int], Reach] = {}
         self._lay_out_coverage()
-
-    def contacts(self, satellite: int) -> Contacts:
-        if satellite not in self._contacts:
-            rows = slice(self._firsts[satellite], self._firsts[satellite + 1])
-            starts, ends, stations = (
-                c[rows].tolist() for c in (self.passes.start_ms, self.passes.end_ms, self.passes.station)
-            )
-            self._contacts[satellite] = Contacts(
-                list(zip(starts, ends, stations, strict=True)), list(accumulate(ends, max))
-            )
-        return self._contacts[satellite]
 
     def reach(self, avoided: frozenset[int]) -> Reach:
         """Routes along each ring that pass through none of `avoided`."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.utils.data import TensorDataset
@@ -30,26 +31,32 @@ class LogisticLearner(Learner):
         nn.init.zeros_(model.weight)
         task = Task(model, self._share, logistic_loss, weight_decay=regularisation / samples.satellites)
         super().__init__(task, solver)
+        self._closed_form = solver.name == "gd" and self.device.type == "cpu"
 
     @property
     def together(self) -> int:
-        return (
-            max(1, CACHE_BYTES // (8 * self.data.per_satellite * self.data.features)) if self.solver.name == "gd" else 1
-        )
+        return max(1, CACHE_BYTES // (8 * self.data.per_satellite * self.data.features)) if self._closed_form else 1
 
     def samples(self, share: int) -> int:
         return self.data.per_satellite
 
     def gradient(self, shares: Sequence[int], seed: Callable[[int], int]) -> Gradient:
-        if self.solver.name != "gd":
+        if not self._closed_form:
             return super().gradient(shares, seed)
-        signed = self.data.signed_batch(shares).to(self.device)
-        turned, decay, scale = signed.mT, self.task.weight_decay, 1 / self.data.per_satellite
+        # A product for each satellite, on its data where it lies. Stacking the data for one batched
+        # product costs more than it saves, and would let a satellite's rounding depend on its batch.
+        signed = [self.data.signed(share) for share in shares]
+        margins, slopes = np.empty((len(shares), self.data.per_satellite)), np.empty((len(shares), self.data.features))
+        satellites = list(zip(signed, margins, slopes, strict=True))
 
         def gradient(weights: Tensor) -> Tensor:
-            # Written out, since `sigmoid` rounds the last entries of a batch differently from the rest.
-            doubts = torch.bmm(weights[:, None], turned).exp_().add_(1).reciprocal_()
-            return (weights * decay).sub_(torch.bmm(doubts, signed)[:, 0].mul_(scale))
+            w = weights.numpy()
+            for at, (data, margin, _) in enumerate(satellites):
+                data.dot(w[at], margin)
+            np.divide(-1 / self.data.per_satellite, np.exp(margins, margins) + 1, margins)
+            for data, margin, slope in satellites:
+                margin.dot(data, slope)
+            return torch.from_numpy(slopes + self.task.weight_decay * w)
 
         return gradient
 
@@ -61,4 +68,4 @@ class LogisticLearner(Learner):
         return self.data.optimum(shares, self.task.weight_decay)
 
     def _share(self, share: int) -> TensorDataset:
-        return TensorDataset(self.data.signed(share), torch.ones(self.data.per_satellite, dtype=torch.float64))
+        return TensorDataset(torch.from_numpy(self.data.signed(share)), torch.ones(self.data.per_satellite).double())

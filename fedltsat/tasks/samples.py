@@ -29,16 +29,13 @@ class Samples:
     per_satellite: int
     features: int
     make: Callable[[int], Vector]
-    _held: dict[int, Tensor] = field(default_factory=dict)
+    _held: dict[int, Vector] = field(default_factory=dict)
     _optima: dict[tuple[tuple[int, ...], float], Vector] = field(default_factory=dict)
 
-    def signed(self, share: int) -> Tensor:
+    def signed(self, share: int) -> Vector:
         if share not in self._held:
-            self._held[share] = torch.from_numpy(self.make(share))
+            self._held[share] = self.make(share)
         return self._held[share]
-
-    def signed_batch(self, shares: Sequence[int]) -> Tensor:
-        return torch.stack([self.signed(share) for share in shares])
 
     @cached_property
     def greatest_variance(self) -> float:
@@ -68,7 +65,8 @@ class Samples:
 
     def _parts(self, shares: Sequence[int]) -> Iterator[Tensor]:
         count = max(1, 2**18 // (self.per_satellite * self.features))
-        return (self.signed_batch(shares[at : at + count]) for at in range(0, len(shares), count))
+        for at in range(0, len(shares), count):
+            yield torch.from_numpy(np.stack([self.signed(share) for share in shares[at : at + count]]))
 
 
 def generated(options: Logistic, satellites: int, seed: int) -> Samples:
