@@ -22,7 +22,9 @@ job = dict(np.load(sys.argv[1]))
 iop.set_backend("numpy")
 agents = []
 for features, labels in zip(job["features"], job["labels"], strict=True):
-    data = [(iop.from_numpy(a), iop.from_numpy(np.array([float(b > 0)]))) for a, b in zip(features, labels, strict=True)]
+    data = [
+        (iop.from_numpy(a), iop.from_numpy(np.array([float(b > 0)]))) for a, b in zip(features, labels, strict=True)
+    ]
     cost = LogisticRegressionCost(data)
     cost.gradient(iop.from_numpy(np.zeros(features.shape[1])))  # It stacks its data on first use, which is not timed.
     agents.append(Agent(cost + float(job["weight_decay"]) * L2RegularizerCost(cost.shape)))

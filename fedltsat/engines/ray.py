@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fedltsat.engines.flower import free_port, private_environment, started, submission, wait_for_port
-from fedltsat.errors import InputError, RunError, log
+from fedltsat.errors import InputError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.records import folder as files
 from fedltsat.records.tables import RoundRow
@@ -49,14 +49,9 @@ def run_on_ray(prepared: Prepared, folder: Path, options: Options) -> None:
             with started([*run, "--federation-config", resources], environment, output) as process:
                 _follow(process, folder, options.on_round)
 
-    # `flwr run` exits with 0 whatever happened, so the folder is asked.
-    summary = files.read_json(folder / files.SUMMARY)
-    for warning in summary["warnings"]:
+    for warning in files.read_json(folder / files.SUMMARY)["warnings"]:
         log.warning(warning)
-    if summary["status"] != "done":
-        raise RunError(
-            summary.get("message") or f"Flower's simulation stopped early. See {folder / LOG}.", summary["status"]
-        )
+    files.require_done(folder, f"Flower's simulation stopped early. See {folder / LOG}.")
 
 
 def _nodes(prepared: Prepared) -> int:

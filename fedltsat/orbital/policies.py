@@ -63,10 +63,7 @@ def fair(choice: Choice) -> Ints:
         first = _best(quick, choice.now_ms)
         need = after_round(choice.need, first.members(), rescale=False)
         later = _options(choice.forecast(first.end_ms).delivered_ms, need, choice.size)
-        if any(
-            (first.gain + then.gain) / (then.end_ms - choice.now_ms) > best.rate(choice.now_ms)
-            for then in later
-        ):
+        if any((first.gain + then.gain) / (then.end_ms - choice.now_ms) > best.rate(choice.now_ms) for then in later):
             best = first
     return best.members()
 

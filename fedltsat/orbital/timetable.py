@@ -106,7 +106,9 @@ class Timetable:
         relay_ms = transmit_ms(size, self.radio.relay_rate)
         legs = [light + hops * relay_ms for light, hops in zip(light_ms, self.hop_counts, strict=True)]
         # A gateway that has the payload passes it on, and is not sent it again.
-        held = [(holders[gateway][-1].end_ms + legs[at], at) for at, gateway in enumerate(gateways) if gateway in holders]
+        held = [
+            (holders[gateway][-1].end_ms + legs[at], at) for at, gateway in enumerate(gateways) if gateway in holders
+        ]
         arrival, column = min(held, default=(math.inf, -1))
         routes = [(at, gateway, now_ms, legs[at]) for at, gateway in enumerate(gateways) if gateway not in holders]
         if found := self._first_to_arrive(routes, size, self.radio.downlink_rate, arrival):
@@ -142,14 +144,18 @@ class Timetable:
             pieces = self._pieces(gateways[column], ready_ms, size, self.radio.uplink_rate, math.inf)
         return hops + self._take(gateways[column], pieces, member, "up") if pieces else []
 
-    def _first_to_arrive(self, routes: Sequence[_Route], size: int, rate: float, arrival: float) -> tuple[int, list[_Piece]] | None:
+    def _first_to_arrive(
+        self, routes: Sequence[_Route], size: int, rate: float, arrival: float
+    ) -> tuple[int, list[_Piece]] | None:
         """The column and the ground transfer of the best route, if any beats `arrival`."""
         hopes, contacts = [], self.window.contacts
         for column, gateway, ready_ms, onward_ms in routes:
             passes, latest_ends = contacts[gateway]
             if (first := bisect_right(latest_ends, ready_ms)) < len(passes):
                 rise = passes[first][0]
-                hopes.append(((rise if rise > ready_ms else ready_ms) + onward_ms, column, gateway, ready_ms, onward_ms))
+                hopes.append(
+                    ((rise if rise > ready_ms else ready_ms) + onward_ms, column, gateway, ready_ms, onward_ms)
+                )
         best, ground_ms = None, transmit_ms(size, rate)
         for hope, column, gateway, ready_ms, onward_ms in sorted(hopes):
             if hope + ground_ms + self.window.light_ms[gateway] >= arrival:

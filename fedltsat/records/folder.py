@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from fedltsat.errors import InputError
+from fedltsat.errors import InputError, RunError
 from fedltsat.files.atomic import write_atomically
 from fedltsat.files.structured import parse_json
 from fedltsat.files.text import read_text
@@ -96,6 +96,15 @@ def round_rows(folder: Path) -> Iterator[dict[str, Any]]:
             yield {key: None if not cell else int(cell) if cell.isdigit() else float(cell) for key, cell in row.items()}
         except (ValueError, AttributeError):
             raise InputError(f"{folder / ROUNDS}, line {line}: not a row of numbers. Was the file edited?") from None
+
+
+def require_done(folder: Path, otherwise: str) -> None:
+    """Raise what went wrong in a run that another process flew. `flwr run` exits with 0 whatever happened."""
+    summary = read_json(folder / SUMMARY) if (folder / SUMMARY).exists() else {"status": "failed"}
+    if summary["status"] != "done" or (
+        summary["rounds"] < (settings := read_settings(folder)).run.rounds and not settings.evaluation.stop_at_target
+    ):
+        raise RunError(summary.get("message") or otherwise, summary["status"])
 
 
 def new_folder(out: str | Path | None, name: str = "run") -> Path:

@@ -16,10 +16,22 @@ from fedltsat.records.wording import size
 
 RESULTS = "results.csv"
 MOST_ROWS_PRINTED = 30
-_FIGURES = ("status", "rounds", "mission_seconds", "bytes_up", "bytes_down", "ground_contacts", "error", "accuracy", "loss")
+_FIGURES = (
+    "status",
+    "rounds",
+    "mission_seconds",
+    "bytes_up",
+    "bytes_down",
+    "ground_contacts",
+    "error",
+    "accuracy",
+    "loss",
+)
 _TO_TARGET = ("round", "mission_seconds", "bytes_up", "bytes_down")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {c: "\\" + c for c in "&%$#_{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {
+    c: "\\" + c for c in "&%$#_{}"
+}
 
 Table = list[list[str]]  # The first row is the header.
 
@@ -35,14 +47,18 @@ class Group:
 
     @property
     def name(self) -> str:
-        return ", ".join(Path(value).name if "/" in value else value for value in self.labels.values()) or "the scenario"
+        return (
+            ", ".join(Path(value).name if "/" in value else value for value in self.labels.values()) or "the scenario"
+        )
 
     @property
     def diverged(self) -> int:
         return sum(summary["status"] == "diverged" for summary in self.summaries)
 
     def final(self, measure: str) -> list[float]:
-        return [summary[measure] for summary in self.summaries if summary["status"] != "diverged" and measure in summary]
+        return [
+            summary[measure] for summary in self.summaries if summary["status"] != "diverged" and measure in summary
+        ]
 
     def to_target(self, figure: str, unit: float = 1.0) -> list[float]:
         return [summary["target"][figure] / unit for summary in self.summaries if figure in summary["target"]]
@@ -64,7 +80,13 @@ class Study:
     def final_cell(self, group: Group) -> str:
         spell = {"accuracy": "{:.1%}".format, "error": "{:.2e}".format, "loss": "{:.4g}".format}[self.measure]
         cell = _spread(group.final(self.measure), spell)
-        return f"{cell} ({group.diverged} diverged)" if 0 < group.diverged < len(group.seeds) else "diverged" if group.diverged else cell
+        return (
+            f"{cell} ({group.diverged} diverged)"
+            if 0 < group.diverged < len(group.seeds)
+            else "diverged"
+            if group.diverged
+            else cell
+        )
 
     def table(self) -> Table:
         keys = list(self.groups[0].labels)
@@ -73,7 +95,16 @@ class Study:
             for group in self.groups:
                 rows.setdefault(group.labels[keys[0]], {})[group.labels[keys[1]]] = self.final_cell(group)
             return [[keys[0], *next(iter(rows.values()))], *([name, *cells.values()] for name, cells in rows.items())]
-        return [[*keys, f"final {self.measure}", "reached target", "hours to target", "uplink to target", "downlink to target"]] + [
+        return [
+            [
+                *keys,
+                f"final {self.measure}",
+                "reached target",
+                "hours to target",
+                "uplink to target",
+                "downlink to target",
+            ]
+        ] + [
             [
                 *group.labels.values(),
                 self.final_cell(group),
@@ -88,10 +119,27 @@ class Study:
     def numbers(self) -> list[list[object]]:
         """The table for a spreadsheet, with each mean and deviation in a cell of its own."""
         names = [self.measure, "hours_to_target", "bytes_up_to_target", "bytes_down_to_target"]
-        rows: list[list[object]] = [[*self.groups[0].labels, "runs", "diverged", "reached", *(f"{n}_{part}" for n in names for part in ("mean", "sd"))]]
+        rows: list[list[object]] = [
+            [
+                *self.groups[0].labels,
+                "runs",
+                "diverged",
+                "reached",
+                *(f"{n}_{part}" for n in names for part in ("mean", "sd")),
+            ]
+        ]
         for group in self.groups:
-            series = [group.final(self.measure), group.to_target("mission_seconds", 3600), group.to_target("bytes_up"), group.to_target("bytes_down")]
-            moments = [cell for values in series for cell in (fmean(values) if values else "", stdev(values) if values[1:] else "")]
+            series = [
+                group.final(self.measure),
+                group.to_target("mission_seconds", 3600),
+                group.to_target("bytes_up"),
+                group.to_target("bytes_down"),
+            ]
+            moments = [
+                cell
+                for values in series
+                for cell in (fmean(values) if values else "", stdev(values) if values[1:] else "")
+            ]
             rows.append([*group.labels.values(), len(group.seeds), group.diverged, len(series[1]), *moments])
         return rows
 
@@ -106,7 +154,13 @@ def publish_study(folder: Path, title: str, groups: Sequence[Group], crossed: bo
     files.write_json(folder / files.STUDY, {"identity": identity, "title": title, "crossed": crossed, "groups": listed})
     header = [*groups[0].labels, "seed", *_FIGURES, *(f"{figure}_to_target" for figure in _TO_TARGET), "folder"]
     rows = [
-        [*group.labels.values(), seed, *map(summary.get, _FIGURES), *map(summary["target"].get, _TO_TARGET), f"runs/{run.name}"]
+        [
+            *group.labels.values(),
+            seed,
+            *map(summary.get, _FIGURES),
+            *map(summary["target"].get, _TO_TARGET),
+            f"runs/{run.name}",
+        ]
         for group in groups
         for seed, run, summary in zip(group.seeds, group.folders, group.summaries, strict=True)
     ]
@@ -124,7 +178,9 @@ def read_study(folder: Path) -> Study:
     groups = []
     for group in document["groups"]:
         runs = [folder / "runs" / name for name in group["runs"]]
-        groups.append(Group(group["labels"], group["seeds"], runs, [files.read_json(run / files.SUMMARY) for run in runs]))
+        groups.append(
+            Group(group["labels"], group["seeds"], runs, [files.read_json(run / files.SUMMARY) for run in runs])
+        )
     return Study(document["title"], groups, document["crossed"])
 
 
@@ -136,8 +192,18 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    header, *body = (" & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table)
-    lines = [r"\begin{tabular}{" + "l" * len(table[0]) + "}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    header, *body = (
+        " & ".join(one_line(cell).translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in table
+    )
+    lines = [
+        r"\begin{tabular}{" + "l" * len(table[0]) + "}",
+        r"\hline",
+        header,
+        r"\hline",
+        *body,
+        r"\hline",
+        r"\end{tabular}",
+    ]
     return "\n".join(lines) + "\n"
 
 

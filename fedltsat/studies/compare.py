@@ -11,7 +11,10 @@ from fedltsat.studies.runner import Runner, open_study
 
 def compare(design: Design, seeds: int, out: Path | None, jobs: int | None) -> None:
     variants = [(combination, design.settings(combination)) for combination in design.combinations()]
-    identity = ["compare", [settings.flat() for _, settings in variants]]  # Without the seeds, so that more can be added.
+    identity = [
+        "compare",
+        [settings.flat() for _, settings in variants],
+    ]  # Without the seeds, so that more can be added.
     folder = out or Path("runs", f"compare-{digest(identity)}")
     first = variants[0][1].run.seed
     with open_study(folder, identity, jobs) as runner:
@@ -19,12 +22,19 @@ def compare(design: Design, seeds: int, out: Path | None, jobs: int | None) -> N
         publish_study(folder, "Comparison", run_groups(runner, variants, range(first, first + seeds)))
 
 
-def run_groups(runner: Runner, variants: Sequence[tuple[Changes, Settings]], seeds: Sequence[int], quiet: bool = False) -> list[Group]:
+def run_groups(
+    runner: Runner, variants: Sequence[tuple[Changes, Settings]], seeds: Sequence[int], quiet: bool = False
+) -> list[Group]:
     """Run each variant, which its labels describe, with each seed."""
     runs = [[changed(settings, {"seed": seed}) for seed in seeds] for _, settings in variants]
     summaries = iter(runner.run([settings for row in runs for settings in row], quiet))
     return [
-        Group(_as_text(labels), list(seeds), [runner.folder_of(settings) for settings in row], [next(summaries) for _ in row])
+        Group(
+            _as_text(labels),
+            list(seeds),
+            [runner.folder_of(settings) for settings in row],
+            [next(summaries) for _ in row],
+        )
         for (labels, _), row in zip(variants, runs, strict=True)
     ]
 

@@ -27,7 +27,9 @@ class Design:
         varied: dict[str, dict[str, None]] = {}
         for key, value in parse_assignments(vary, "--vary"):
             if key == "seed" or key in fixed:
-                raise InputError(f"--vary {key}: " + ("use --seeds for that." if key == "seed" else "it is also given with --set."))
+                raise InputError(
+                    f"--vary {key}: " + ("use --seeds for that." if key == "seed" else "it is also given with --set.")
+                )
             is_list = re.fullmatch(r"[\d.eE+-]+(,[\d.eE+-]+)+", value) and not key.endswith((".select", ".planes"))
             varied.setdefault(key, {}).update(dict.fromkeys(value.split(",") if is_list else [value]))
         design = cls(scenario, fixed, {key: list(values) for key, values in varied.items()})

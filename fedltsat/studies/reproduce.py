@@ -82,7 +82,10 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
     with open_study(folder, ["reproduce", table, quick], jobs) as runner:
         tuned = _retune(runner, table) if retune else tomllib.loads((TUNED / f"{table}.toml").read_text())
         variants = [
-            ({experiment.row_title: row, "compressor": compressor}, changed(experiment.settings(row, compressor), tuned[row][compressor]))
+            (
+                {experiment.row_title: row, "compressor": compressor},
+                changed(experiment.settings(row, compressor), tuned[row][compressor]),
+            )
             for row, compressor in experiment.cells()
         ]
         groups = run_groups(runner, variants, range(2 if quick else experiment.seeds))
@@ -101,5 +104,7 @@ def _retune(runner: Runner, table: str) -> Tuned:
         print(f"{row}, {compressor}: best of {len(tried)} is {tuned[row][compressor]}", flush=True)
         if unfinished:
             log.warning(f"{row}, {compressor}: the best values lie on the grid's edge.")
-    write_atomically(runner.folder / "tuned.toml", f"# Found by: fedltsat reproduce {table} --retune\n\n{tomli_w.dumps(tuned)}")
+    write_atomically(
+        runner.folder / "tuned.toml", f"# Found by: fedltsat reproduce {table} --retune\n\n{tomli_w.dumps(tuned)}"
+    )
     return tuned

@@ -45,7 +45,9 @@ class Runner:
         # Runs with one seed share their data, so they go together.
         by_seed = sorted(zip(folders, runs, strict=True), key=lambda pair: pair[1].run.seed)
         waiting = {folder: settings for folder, settings in by_seed if not _is_final(folder)}
-        futures = [self.pool.submit(_fly, json.dumps(settings.flat()), str(folder)) for folder, settings in waiting.items()]
+        futures = [
+            self.pool.submit(_fly, json.dumps(settings.flat()), str(folder)) for folder, settings in waiting.items()
+        ]
         with progress("run", len(runs), quiet) as advance:
             for done, future in enumerate(as_completed(futures), len(runs) - len(futures) + 1):
                 summary = files.read_json(Path(future.result(), files.SUMMARY))
@@ -73,7 +75,9 @@ def open_study(folder: Path, identity: object, jobs: int | None) -> Iterator[Run
         try:
             yield Runner(folder, pool)
         except BrokenProcessPool:
-            raise RunError("A worker died, perhaps for lack of memory. Run the same command again, with fewer --jobs.") from None
+            raise RunError(
+                "A worker died, perhaps for lack of memory. Run the same command again, with fewer --jobs."
+            ) from None
         except InputError:
             if not (folder / "runs").exists():
                 marker.unlink()  # Nothing was run, so the corrected command may have the folder.

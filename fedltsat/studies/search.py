@@ -37,13 +37,17 @@ def knobs(settings: Settings) -> dict[str, float]:
     }
 
 
-def climb(runner: Runner, base: Settings, start: Mapping[str, float], seeds: range, goal: str) -> tuple[list[Group], Group, bool]:
+def climb(
+    runner: Runner, base: Settings, start: Mapping[str, float], seeds: range, goal: str
+) -> tuple[list[Group], Group, bool]:
     """All that was tried, the best of it, and whether the search ran out of moves while still gaining."""
     tried: dict[tuple[int, ...], Group] = {}
     centre, unfinished = (0,) * len(start), False
 
     def values(point: tuple[int, ...]) -> dict[str, float]:
-        return {key: float(f"{value * 2.0**power:.3g}") for (key, value), power in zip(start.items(), point, strict=True)}
+        return {
+            key: float(f"{value * 2.0**power:.3g}") for (key, value), power in zip(start.items(), point, strict=True)
+        }
 
     for ratio in RATIOS:
         stride = round(math.log2(ratio))
@@ -52,7 +56,9 @@ def climb(runner: Runner, base: Settings, start: Mapping[str, float], seeds: ran
             moves = [move for move in product((0, -stride, stride), repeat=len(start)) if sum(map(bool, move)) <= 2]
             around = [tuple(map(sum, zip(centre, move, strict=True))) for move in moves]
             new = [point for point in around if point not in tried]
-            groups = run_groups(runner, [(values(point), changed(base, values(point))) for point in new], seeds, quiet=True)
+            groups = run_groups(
+                runner, [(values(point), changed(base, values(point))) for point in new], seeds, quiet=True
+            )
             tried |= zip(new, groups, strict=True)
             best = min(around, key=lambda point: cost(tried[point], goal))
             unfinished = cost(tried[best], goal) < cost(tried[centre], goal) - WORTH_A_MOVE
@@ -67,4 +73,6 @@ def _cost(summary: Mapping[str, Any], goal: str) -> float:
         return float(summary["target"].get("mission_seconds", math.inf))
     if summary["status"] == "diverged":
         return math.inf
-    return float(1 - summary["accuracy"] if "accuracy" in summary else summary.get("error", summary.get("loss", math.inf)))
+    return float(
+        1 - summary["accuracy"] if "accuracy" in summary else summary.get("error", summary.get("loss", math.inf))
+    )

@@ -31,13 +31,19 @@ def tune(design: Design, seed_count: int, goal: str, out: Path | None, jobs: int
             best = min(groups, key=lambda group: cost(group, goal))
             on_edge = [key for key, values in design.varied.items() if _is_edge(best.labels[key], values)]
         else:
-            start = {key: value for key, value in knobs(read_settings(groups[0].folders[0])).items() if key not in design.fixed}
+            start = {
+                key: value
+                for key, value in knobs(read_settings(groups[0].folders[0])).items()
+                if key not in design.fixed
+            }
             print(f"Searching {', '.join(start) or 'nothing'} around the defaults.", flush=True)
             groups, best, unfinished = climb(runner, variants[0][1], start, seeds, goal)
             on_edge = list(start) if unfinished else []
         publish_study(folder, "Tuning", sorted(groups, key=lambda group: cost(group, goal)))
         if math.isinf(cost(best, goal)):
-            raise RunError("No combination gave a result: each diverged, missed the target or has no score. Try another grid.")
+            raise RunError(
+                "No combination gave a result: each diverged, missed the target or has no score. Try another grid."
+            )
         write_atomically(folder / BEST, to_toml(design.settings(best.labels).flat()))
 
     print(f"Best     {_spelled(best)}\nScenario {folder / BEST}")

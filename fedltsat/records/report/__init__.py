@@ -16,5 +16,7 @@ def write_report(folder: Path, plot_format: str | None = None) -> Path:
         page = study_page(folder) if (folder / files.STUDY).exists() else run_page(files.Run(folder))
         write_atomically(folder / files.REPORT, render(page))
         for plot in page.plots if plot_format else []:
-            write_atomically(folder / "plots" / f"{plot.name}.{plot_format}", figure_bytes(plot.figure, str(plot_format)))
+            write_atomically(
+                folder / "plots" / f"{plot.name}.{plot_format}", figure_bytes(plot.figure, str(plot_format))
+            )
     return folder / files.REPORT

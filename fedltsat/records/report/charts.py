@@ -83,12 +83,16 @@ def history(folder: Path, measure: str, rounds: int) -> dict[str, Floats]:
     every, due, rows = max(1, rounds // MOST_POINTS), 0, []
     for row in round_rows(folder):
         if row[measure] is not None and (row["round"] >= due or row["round"] == rounds):
-            rows.append((row["round"], row["mission_seconds"] / 3600, row["bytes_up"] + row["bytes_down"], row[measure]))
+            rows.append(
+                (row["round"], row["mission_seconds"] / 3600, row["bytes_up"] + row["bytes_down"], row[measure])
+            )
             due = row["round"] + every
     return dict(zip([*AXES, "value"], np.array(rows, float).reshape(-1, 4).T, strict=True))
 
 
-def curve_canvas(measure: str, axis: str, values: Sequence[Floats], target: float | None, height: float = 3.0) -> tuple[Figure, Axes]:
+def curve_canvas(
+    measure: str, axis: str, values: Sequence[Floats], target: float | None, height: float = 3.0
+) -> tuple[Figure, Axes]:
     """Empty axes for a measure against rounds, hours or bytes, with the target marked if it is in sight."""
     figure, axes = canvas(height=height)
     axes.set(xlabel=AXES[axis], ylabel=MEASURES[measure])
@@ -100,7 +104,9 @@ def curve_canvas(measure: str, axis: str, values: Sequence[Floats], target: floa
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     elif len(drawn) and drawn.max() > 30 * drawn.min() > 0:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: "10" + str(round(np.log10(y))).translate(_SUPERSCRIPTS)))
+        axes.yaxis.set_major_formatter(
+            FuncFormatter(lambda y, _: "10" + str(round(np.log10(y))).translate(_SUPERSCRIPTS))
+        )
         axes.yaxis.set_minor_locator(NullLocator())
     if target is not None and len(drawn) and (measure == "accuracy" or drawn.min() < 100 * target):
         axes.axhline(target, color=GREY, linewidth=0.9, linestyle="--")

@@ -24,11 +24,18 @@ def run_page(run: files.Run) -> Page:
         curve = history(folder, measure, summary["rounds"])
         for axis in AXES:
             figure, axes = curve_canvas(measure, axis, [curve["value"]], summary["target"].get("value"))
-            axes.plot(curve[axis], curve["value"], color=BLUE, linewidth=1.6, marker="." if len(curve[axis]) < 20 else "")
-            plots.append(Plot(f"{measure}-{axis}", f"{measure.capitalize()} against {axis.replace('round', 'rounds')}", figure))
+            axes.plot(
+                curve[axis], curve["value"], color=BLUE, linewidth=1.6, marker="." if len(curve[axis]) < 20 else ""
+            )
+            plots.append(
+                Plot(f"{measure}-{axis}", f"{measure.capitalize()} against {axis.replace('round', 'rounds')}", figure)
+            )
     if (folder / files.SKY).exists():
         sky = files.read_json(folder / files.SKY)
-        plots += [timeline(sky, files.table_rows(folder / files.TRANSFERS), summary["mission_seconds"] / 3600), world_map(sky)]
+        plots += [
+            timeline(sky, files.table_rows(folder / files.TRANSFERS), summary["mission_seconds"] / 3600),
+            world_map(sky),
+        ]
     plots += [_participation(list(files.table_rows(folder / files.SATELLITES))), _confusion(summary)]
 
     spent = f"{hours(summary['mission_seconds'])} and {size(summary['bytes_up'] + summary['bytes_down'])}"
@@ -70,7 +77,12 @@ def _participation(satellites: list[dict[str, str]]) -> Plot | None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid(visible=False, axis="x")
-    return Plot("participation", "How often each satellite took part", figure, f"From {answered.min():,} to {answered.max():,} times.")
+    return Plot(
+        "participation",
+        "How often each satellite took part",
+        figure,
+        f"From {answered.min():,} to {answered.max():,} times.",
+    )
 
 
 def _confusion(summary: Mapping[str, Any]) -> Plot | None:
@@ -83,9 +95,15 @@ def _confusion(summary: Mapping[str, Any]) -> Plot | None:
     axes.grid(visible=False)
     axes.set(xlabel="Predicted class", ylabel="True class")
     if len(counts) <= MOST_CLASSES_NUMBERED:
-        names = [short(name, 20) for name in summary["classes"]] if len(summary["classes"]) == len(counts) else map(str, range(len(counts)))
+        names = (
+            [short(name, 20) for name in summary["classes"]]
+            if len(summary["classes"]) == len(counts)
+            else map(str, range(len(counts)))
+        )
         axes.set_yticks(range(len(counts)), list(names))
-        axes.set_xticks(range(len(counts)), [label.get_text() for label in axes.get_yticklabels()], rotation=45, ha="right")
+        axes.set_xticks(
+            range(len(counts)), [label.get_text() for label in axes.get_yticklabels()], rotation=45, ha="right"
+        )
         for true, guess in np.argwhere(counts):
             colour = "white" if shares[true, guess] > 0.5 else INK
             axes.text(guess, true, str(counts[true, guess]), ha="center", va="center", fontsize=7.5, color=colour)

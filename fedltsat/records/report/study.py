@@ -20,14 +20,19 @@ MOST_CURVES = 14
 def study_page(folder: Path) -> Page:
     study = read_study(folder)
     groups, sign = study.groups, -1 if study.measure == "accuracy" else 1
-    best = min(groups, key=lambda group: (group.diverged, sign * fmean(group.final(study.measure) or [sign * math.inf])))
+    best = min(
+        groups, key=lambda group: (group.diverged, sign * fmean(group.final(study.measure) or [sign * math.inf]))
+    )
     tiles = [(study.final_cell(best).split(" ±")[0], f"best final {study.measure}: {best.name}")]
     headline = f"{best.name} ends best, with {study.measure} {study.final_cell(best)}"
     if sure := [group for group in groups if len(group.to_target("round")) == len(group.seeds)]:
         quickest = min(sure, key=lambda group: fmean(group.to_target("mission_seconds")))
         leanest = min(sure, key=lambda group: fmean(group.to_target("bytes_up")))
         took, target = hours(fmean(quickest.to_target("mission_seconds"))), quickest.summaries[0]["target"]
-        tiles += [(took, f"soonest to the target: {quickest.name}"), (size(fmean(leanest.to_target("bytes_up"))), f"least uplink to it: {leanest.name}")]
+        tiles += [
+            (took, f"soonest to the target: {quickest.name}"),
+            (size(fmean(leanest.to_target("bytes_up"))), f"least uplink to it: {leanest.name}"),
+        ]
         if not study.crossed:
             headline = f"{quickest.name} reaches {target['measure']} {target['value']:g} first, after {took} and {size(fmean(quickest.to_target('bytes_up')))} up"
     runs = sum(len(group.seeds) for group in groups)
@@ -41,19 +46,26 @@ def study_page(folder: Path) -> Page:
         table=study.table(),
         alerts=list(dict.fromkeys(line for group in groups for line in group.summaries[0]["warnings"]))[:20],
         plots=_plots(study),
-        settings={k: v for k, v in all_settings[0].items() if k != "seed" and all(other.get(k) == v for other in all_settings)},
+        settings={
+            k: v for k, v in all_settings[0].items() if k != "seed" and all(other.get(k) == v for other in all_settings)
+        },
     )
 
 
 def _plots(study: Study) -> list[Plot]:
     if not study.crossed:
         curves = {group.name: _mean_curve(group, study.measure) for group in study.groups[:MOST_CURVES]}
-        return [_plot(study, curves, axis, axis, f"{study.measure.capitalize()} against {axis.replace('round', 'rounds')}") for axis in AXES]
+        return [
+            _plot(study, curves, axis, axis, f"{study.measure.capitalize()} against {axis.replace('round', 'rounds')}")
+            for axis in AXES
+        ]
     down, across = study.groups[0].labels
     columns: dict[str, dict[str, dict[str, Floats]]] = {}
     for group in study.groups:
         columns.setdefault(group.labels[across], {})[group.labels[down]] = _mean_curve(group, study.measure)
-    return [_plot(study, curves, "round", f"column-{at}", title) for at, (title, curves) in enumerate(columns.items(), 1)]
+    return [
+        _plot(study, curves, "round", f"column-{at}", title) for at, (title, curves) in enumerate(columns.items(), 1)
+    ]
 
 
 def _plot(study: Study, curves: dict[str, dict[str, Floats]], axis: str, name: str, title: str) -> Plot:
@@ -64,7 +76,9 @@ def _plot(study: Study, curves: dict[str, dict[str, Floats]], axis: str, name: s
     lines = []
     for at, curve in enumerate(curves.values()):
         colour = COLOURS[at % len(COLOURS)]
-        lines += axes.plot(curve[axis], curve["value"], color=colour, linewidth=1.4, linestyle="-" if at < len(COLOURS) else "--")
+        lines += axes.plot(
+            curve[axis], curve["value"], color=colour, linewidth=1.4, linestyle="-" if at < len(COLOURS) else "--"
+        )
         axes.fill_between(curve[axis], curve["least"], curve["greatest"], color=colour, alpha=0.15, linewidth=0)
     figure.legend(lines, [short(label, 56) for label in curves], loc="outside lower center", ncols=columns)
     return Plot(f"{study.measure}-{name}", title, figure, "The mean of the seeds, and their range.")

@@ -1,0 +1,1 @@
+"""Satellites in containers: keys, the compose file, each node's data, and the ground's service."""
