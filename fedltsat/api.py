@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from fedltsat.errors import InputError, show_warnings
+from fedltsat.errors import InputError, log, show_warnings
 from fedltsat.records import folder as files
 from fedltsat.records.folder import Run
 from fedltsat.settings import Settings, Value, changed, load_scenario
@@ -52,5 +52,9 @@ def _fly(settings: Settings, folder: Path, engine: str, show_progress: bool) -> 
         options = Options()
         if show_progress:
             options = Options(round_reporter(stack.enter_context(progress("round", settings.run.rounds))))
-        (ray.run_on_ray if engine == "ray" else local.run_locally)(prepared, folder, options)
+        try:
+            (ray.run_on_ray if engine == "ray" else local.run_locally)(prepared, folder, options)
+        except KeyboardInterrupt:
+            log.warning(f"Interrupted. Carry on with: fedltsat resume {folder}")
+            raise
     return Run(folder)

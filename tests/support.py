@@ -23,6 +23,12 @@ SMALL = {
 }
 
 
+def links(compressor="none", feedback="none"):
+    """The same settings for both directions."""
+    values = {"compressor": compressor, "feedback": feedback}
+    return {f"{side}.{key}": value for side in ("uplink", "downlink") for key, value in values.items()}
+
+
 def flags(settings):
     return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
 

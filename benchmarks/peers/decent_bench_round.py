@@ -30,12 +30,8 @@ for features, labels in zip(job["features"], job["labels"], strict=True):
     agents.append(Agent(cost + float(job["weight_decay"]) * L2RegularizerCost(cost.shape)))
 network = FedNetwork(agents)
 algorithm = Replay(step_size=float(job["step_size"]), num_local_steps=10, penalty=float(job["rho"]))
-algorithm.initialize(network)
 
-seconds = []
-for iteration in range(len(job["cohorts"])):
-    began = time.perf_counter()
-    algorithm.step(network, iteration)
-    seconds.append(time.perf_counter() - began)
+stamps = []
+algorithm.run(network, iterations=len(job["cohorts"]), progress_callback=lambda _: stamps.append(time.perf_counter()))
 model = np.mean([iop.to_numpy(agent.aux_vars["z"]) for agent in agents], axis=0)
-np.savez(sys.argv[2], seconds=seconds, model=model)
+np.savez(sys.argv[2], seconds=np.diff(stamps), model=model)

@@ -3,7 +3,9 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from logging import Logger
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -51,10 +53,16 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 def restore(target: object, saved: Mapping[str, Any]) -> None:
     """Set the target's attributes. One that was an object is filled in, if the target has it."""
     for name, value in saved.items():
-        if not isinstance(value, Attributes):
+        if _is_plain(value):
             vars(target)[name] = value
-        elif hasattr(getattr(target, name, None), "__dict__"):
+        elif isinstance(value, Attributes) and hasattr(getattr(target, name, None), "__dict__"):
             restore(getattr(target, name), value.values)
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple | set):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, Attributes)
 
 
 def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:
@@ -82,7 +90,7 @@ def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:
         case list() | tuple() | set():
             return {next(kind.__name__ for kind in (list, tuple, set) if isinstance(value, kind)): each(value)}
     # Functions, and whatever else has no plain state, are left as the constructor makes them.
-    plain = not callable(value) and id(value) not in parents and len(parents) < 8
+    plain = not callable(value) and not isinstance(value, ModuleType | Logger) and id(value) not in parents
     return {"object": each(getattr(value, "__dict__", {}).items() if plain else ())}
 
 

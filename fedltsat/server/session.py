@@ -88,10 +88,10 @@ class Session:
                 nodes.restore_states(self.saved.pop("satellites", {}))
                 self._rounds(nodes, tables)
             except BaseException as error:
-                status = "interrupted" if isinstance(error, KeyboardInterrupt) else getattr(error, "status", "failed")
+                status = error.status if isinstance(error, RunError) else "failed"
                 with suppress(OSError):
                     tables.commit()
-                    self._finish(status, str(error))
+                    self._finish("interrupted" if isinstance(error, KeyboardInterrupt) else status, str(error))
                 raise
             self._finish("done")
 

@@ -24,7 +24,7 @@ from fedltsat.strategies.coordinator import coordinate
 from fedltsat.strategies.registry import make_strategy, satellite_half
 from fedltsat.tasks.privacy import epsilon
 
-# A run has diverged when its error, or its test loss, is this many times what it began with.
+# A run has diverged when its error is this many times what it began with, or its test loss is this large.
 BLOW_UP = 1e12
 _NEWS = {
     RETIRED: "has been silent for too long, and is retired until it answers",
@@ -104,10 +104,9 @@ class Station:
             end_ms, receipt.satellites + [member for member in at_fault if self.presence.suspect[member]]
         )
         self.gradients_per_round = max(self.gradients_per_round, answers.gradients)
-        hops = sorted(fate.hops)
-        self.tally.count(hops, events)
-        self.tally.mission_seconds = (end_ms - self.mission.sky.start_ms) / 1000
-        return Outcome(self._measure(len(receipt.satellites)), hops, events)
+        scores, hops = self._measure(number), sorted(fate.hops)
+        self.tally.count((end_ms - self.mission.sky.start_ms) / 1000, hops, events)
+        return Outcome(self.tally.close_round(scores, len(receipt.satellites), self.settings.evaluation), hops, events)
 
     def summary(self) -> dict[str, Any]:
         link, solver = self.link, self.settings.solver
@@ -160,31 +159,16 @@ class Station:
             models = np.frombuffer(b"".join(replies[satellite].model for satellite in told), self.optimum.dtype)
             self.distances[told] = np.square(models.reshape(-1, len(self.optimum)) - self.optimum).sum(axis=1)
 
-    def _measure(self, answered: int) -> RoundRow:
-        tally, evaluation, model = self.tally, self.settings.evaluation, self.coordinator.model()
-        error = None if self.optimum is None else float(self.distances.sum())
-        due = tally.rounds % evaluation.every == 0 or tally.rounds == self.settings.run.rounds
-        score = self.learner.score(model, self.statistics) if due else None
-        if (
-            not np.isfinite(model).all()
-            or not (error or 0) < self.greatest_error
-            or (score and not score.loss < BLOW_UP)
-        ):
-            raise self._diverged(tally.rounds, "the model grows without bound")
-        scores = {"error": error} | (vars(score) if score else {})
-        tally.scores |= {name: value for name, value in scores.items() if value is not None}
-        row = RoundRow(
-            tally.rounds,
-            tally.mission_seconds,
-            tally.bytes_up,
-            tally.bytes_down,
-            error,
-            scores.get("accuracy"),
-            scores.get("loss"),
-            answered,
-        )
-        tally.judge(row, evaluation)
-        return row
+    def _measure(self, number: int) -> dict[str, Any]:
+        """The scores that are due in this round."""
+        model, scores = self.coordinator.model(), {}
+        if self.optimum is not None:
+            scores["error"] = float(self.distances.sum())
+        if number % self.settings.evaluation.every == 0 or number == self.settings.run.rounds:
+            scores |= self.learner.score(model, self.statistics)
+        if not (np.isfinite(model).all() and scores.get("error", 0) < self.greatest_error and scores.get("loss", 0) < BLOW_UP):
+            raise self._diverged(number, "the model grows without bound")
+        return scores
 
     def _act_on(self, events: list[tuple[int, str]]) -> list[tuple[int, str]]:
         for satellite, event in events:

@@ -25,8 +25,9 @@ class Tally:
     def target_reached(self) -> bool:
         return "round" in self.target
 
-    def count(self, hops: Iterable[Hop], faults: Iterable[tuple[int, str]]) -> None:
+    def count(self, mission_seconds: float, hops: Iterable[Hop], faults: Iterable[tuple[int, str]]) -> None:
         self.rounds += 1
+        self.mission_seconds = mission_seconds
         for hop in hops:
             if hop.receiver < 0:
                 self.bytes_up += hop.size
@@ -39,7 +40,14 @@ class Tally:
         for _, event in faults:
             self.faults[event] = self.faults.get(event, 0) + 1
 
-    def judge(self, row: RoundRow, evaluation: Evaluation) -> None:
+    def close_round(self, scores: dict[str, Any], answered: int, evaluation: Evaluation) -> RoundRow:
+        self.scores |= scores
+        error, accuracy, loss = map(scores.get, ("error", "accuracy", "loss"))
+        row = RoundRow(self.rounds, self.mission_seconds, self.bytes_up, self.bytes_down, error, accuracy, loss, answered)
+        self._judge(row, evaluation)
+        return row
+
+    def _judge(self, row: RoundRow, evaluation: Evaluation) -> None:
         """Note the first round that is good enough."""
         if self.target_reached:
             return

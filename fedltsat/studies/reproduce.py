@@ -63,12 +63,12 @@ EXPERIMENTS = {
         (FINE, COARSE, "rand:fraction=0.8", "rand:fraction=0.2"),
         seeds=5,
     ),
-    # Each compressor is the finest `adaptive` whose message is no longer than that of its column in Table 2.
+    # 8 bits take fewer bytes than three of Table 2's columns, and 2 bits fewer than the coarse quantiser.
     "table3": Experiment(
         "Table 2 with delta feedback, at no more bytes",
         "strategy",
         _algorithms("delta"),
-        ("adaptive:bits=8", "adaptive:bits=2", "adaptive:bits=16", "adaptive:bits=11"),
+        ("adaptive:bits=8", "adaptive:bits=2"),
         seeds=5,
     ),
 }

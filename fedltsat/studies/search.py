@@ -52,6 +52,8 @@ def climb(
     for ratio in RATIOS:
         stride = round(math.log2(ratio))
         for _ in range(MAX_MOVES):
+            if centre in tried and cost(tried[centre], goal) <= math.log(ERROR_FLOOR):
+                return list(tried.values()), tried[centre], False
             # Diagonals in two settings at a time: enough for the valleys that these rules have.
             moves = [move for move in product((0, -stride, stride), repeat=len(start)) if sum(map(bool, move)) <= 2]
             around = [tuple(map(sum, zip(centre, move, strict=True))) for move in moves]

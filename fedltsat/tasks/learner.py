@@ -22,13 +22,7 @@ Gradient = Callable[[Tensor], Tensor]  # From weights to the gradient of the los
 
 # A whole share, or the test set, passes through the model in parts of about this many samples.
 SAMPLES_AT_ONCE = 256
-
-
-@dataclass(frozen=True)
-class Score:
-    loss: float
-    accuracy: float | None = None
-    confusion: list[list[int]] | None = None  # A row for each true class.
+MOST_CLASSES_DRAWN = 100
 
 
 @dataclass(frozen=True)
@@ -95,10 +89,11 @@ class Learner:
         return gradient
 
     @torch.no_grad()
-    def score(self, weights: Vector, statistics: Vector) -> Score | None:
+    def score(self, weights: Vector, statistics: Vector) -> dict[str, Any]:
+        """On the test set: the loss, and for classes the accuracy and a confusion matrix with a row for each true one."""
         test = self.task.test
         if test is None or not size_of(test):
-            return None
+            return {}
         self.layout.load_weights(torch.tensor(weights))
         self.layout.load_statistics(statistics)
         self.task.model.eval()
@@ -113,13 +108,12 @@ class Learner:
                 guesses.append(outputs.argmax(1)[labelled])
                 truths.append(targets[labelled].long())
         if classes < 2:
-            return Score(loss)
+            return {"loss": loss}
         guess, truth = torch.cat(guesses), torch.cat(truths)
-        few = classes <= 100  # More cannot be drawn.
-        confusion = (
-            torch.bincount(truth * classes + guess, minlength=classes**2).view(classes, -1).tolist() if few else None
-        )
-        return Score(loss, int((guess == truth).sum()) / max(len(truth), 1), confusion)
+        scores: dict[str, Any] = {"loss": loss, "accuracy": int((guess == truth).sum()) / max(len(truth), 1)}
+        if classes <= MOST_CLASSES_DRAWN:
+            scores["confusion"] = torch.bincount(truth * classes + guess, minlength=classes**2).view(classes, -1).tolist()
+        return scores
 
     def _parts(self, dataset: Dataset[Any]) -> Sequence[Tensor]:
         return torch.arange(size_of(dataset)).tensor_split(-(-size_of(dataset) // SAMPLES_AT_ONCE))

@@ -1,0 +1,61 @@
+"""Peers' environments, real data, and timing."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+class UnavailableError(Exception):
+    """Something that a benchmark needs is not on this machine."""
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def data(name: str) -> Path:
+    if not os.environ.get("FEDLTSAT_TEST_DATA"):
+        raise UnavailableError("FEDLTSAT_TEST_DATA does not name a folder of real data (see CONTRIBUTING.md)")
+    return Path(os.environ["FEDLTSAT_TEST_DATA"], name).resolve()
+
+
+def peer(requirement: str, version: str | None = None) -> Path:
+    """The Python of an environment that holds only this peer."""
+    home = HERE / ".peers" / requirement.split("=")[0]
+    if not (home / "ready").exists():
+        subprocess.run([_python(version) if version else sys.executable, "-m", "venv", home], check=True)
+        subprocess.run([home / "bin/python", "-m", "pip", "install", "--quiet", requirement], check=True)
+        (home / "ready").touch()
+    return home / "bin/python"
+
+
+def fedltsat(*arguments: object, status: int = 0) -> tuple[float, float]:
+    """The wall seconds and the peak MB of a command."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "fedltsat", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, ended, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(ended)
+    if process.returncode != status:
+        raise RuntimeError(f"{' '.join(command)} exited with {process.returncode}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def flags(settings: dict[str, object]) -> list[str]:
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
+def _python(version: str) -> str:
+    installed = [*Path.home().glob(f".pyenv/versions/{version}*/bin/python"), shutil.which(f"python{version}")]
+    if not any(installed):
+        raise UnavailableError(f"Python {version} is not installed")
+    return str(next(filter(None, installed)))

@@ -1,0 +1,96 @@
+"""The cost of a round."""
+
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import HERE, peer
+
+REPEATS = 3
+WARM_UP_ROUNDS = 10
+
+
+def our_round(settings: dict[str, object], folder: Path) -> float:
+    """Mean seconds a round, from one round's records to the next. Passes, checkpoints and tables are in it."""
+    from fedltsat.engines.local import run_locally
+    from fedltsat.server.preflight import prepare
+    from fedltsat.server.session import Options
+    from fedltsat.settings import load_scenario
+
+    stamps: list[float] = []
+    prepared = prepare(load_scenario(None, settings), read_data=True)
+    prepared.mission.sky._kept.clear()  # Or a repeat would find its passes ready.
+    run_locally(prepared, folder, Options(lambda row: stamps.append(time.perf_counter())))
+    return float(np.diff(stamps[WARM_UP_ROUNDS:]).mean())
+
+
+def against_decent_bench() -> Iterator[str]:
+    """a satellite's round on the paper's task, beside decent-bench's Fed-LT on the same data and cohorts"""
+    import fedltsat
+
+    python, random = peer("decent-bench==0.3.0", "3.13"), np.random.default_rng(0)
+    features = random.standard_normal((100, 500, 100))
+    labels = np.sign(features @ random.standard_normal(100) + random.logistic(size=(100, 500)))
+    for policy, cohort, rounds in (("all", 100, 40), ("fair", 10, 200)):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            np.savez(folder / "data.npz", features=features, labels=labels)
+            settings = {"task.data": folder / "data.npz", "schedule.policy": policy, "rounds": rounds}
+
+            def theirs(run: fedltsat.Run, folder: Path = folder) -> dict[str, np.ndarray]:
+                members = {(int(row["round"]), int(row["satellite"]) - 1) for row in run.transfers if row["direction"] == "up"}
+                cohorts = np.array(sorted(members))[:, 1].reshape(run.summary["rounds"], -1)
+                tuned = {"rho": run.settings["strategy.rho"], "step_size": run.settings["solver.step-size"]}
+                np.savez(folder / "job.npz", features=features, labels=labels, cohorts=cohorts, weight_decay=0.5, **tuned)
+                subprocess.run([python, HERE / "peers/decent_bench_round.py", folder / "job.npz", folder / "out.npz"], check=True)
+                return dict(np.load(folder / "out.npz"))
+
+            # Stopped early and uncompressed, so that the models agree because the rules do, not because both converged.
+            exact = {"uplink.compressor": "none", "downlink.compressor": "none", "rounds": 300 // cohort}
+            check = fedltsat.run(settings=settings | exact, out=folder / "check")
+            gap = np.abs(theirs(check)["model"] - check.model["weight"].numpy()[0]).max()
+            assert gap < 1e-12, f"the models differ by {gap}"
+
+            times = []
+            for repeat in range(REPEATS):
+                ours = our_round(settings, folder / str(repeat))
+                times.append((ours, theirs(fedltsat.Run(folder / str(repeat)))["seconds"][WARM_UP_ROUNDS:].mean()))
+        ours, other = np.median(times, axis=0) * 1000 / cohort
+        yield f"{cohort} a round: {ours:.3f} ms against {other:.3f} ms, {other / ours:.1f} times faster; models within {gap:.0e}"
+
+
+def against_stock_flower() -> Iterator[str]:
+    """the default scenario's round, beside a stock FedAvg app in Flower's simulation, without start-up"""
+    rounds, federation = 100, "num-supernodes=100 client-resources-num-cpus=1"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        local = our_round({}, folder / "local")
+        stock = _simulated(folder / "a", HERE / "peers/stock_flower", f"rounds={rounds}", federation)
+        on_ray = _simulated(folder / "b", HERE.parent, f"rounds={rounds} out='{folder / 'ray'}'", federation)
+    yield f"stock app: {1000 * stock:.1f} ms"
+    yield f"in process: {1000 * local:.1f} ms, {stock / local:.1f} times faster"
+    yield f"on Ray, with the same 100 nodes: {1000 * on_ray:.1f} ms, {stock / on_ray:.2f} times as fast"
+
+
+def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
+    """Seconds a round between rounds 20 and 100, by when their lines reach the SuperLink's output."""
+    from fedltsat.engines.flower import free_port, private_environment, started, wait_for_port
+
+    home.mkdir()
+    port, stamps = free_port(), {}
+    environment = private_environment(home) | {"FLWR_LOCAL_SUPERLINK_HTTP_API_PORT": str(port)}
+    superlink = ["flower-superlink", "--insecure", "--simulation", "--port", str(port)]
+    run = ["flwr", "run", str(app), "--stream", "-c", config, "--federation-config", federation]
+    with (home / "log").open("ab") as log, (home / "log").open() as lines, started(superlink, environment, log):
+        wait_for_port("127.0.0.1", port)
+        with started(run, environment, log) as process:
+            while process.poll() is None:
+                for number in re.findall(r"round (\d+)/100", lines.read()):
+                    stamps.setdefault(int(number), time.perf_counter())
+                time.sleep(0.02)
+    return (stamps[100] - stamps[20]) / 80

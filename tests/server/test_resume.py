@@ -1,0 +1,103 @@
+import random
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import fedltsat
+from fedltsat.records.folder import locked
+from tests.support import ROOT, SMALL, command, flags, results
+
+LONG = SMALL | {
+    "rounds": 1500,
+    "radio.loss": 0.2,
+    "faults.outages": "3@2..30",
+    "uplink.compressor": "rand:fraction=0.5",
+}
+# The command, with a checkpoint in nearly every round, so that kills also land inside them.
+EAGER = [
+    sys.executable,
+    "-c",
+    "import fedltsat.server.session as s, fedltsat.cli as c; s.CHECKPOINT_SECONDS = 0; s.CHECKPOINT_SHARE = 0.5; c.main()",
+]
+
+
+def size(path):
+    return path.stat().st_size if path.exists() else 0
+
+
+def stop_in_mid_run(arguments, folder, how, delay):
+    before = size(folder / "rounds.csv")
+    process = subprocess.Popen(
+        [*EAGER, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
+    while size(folder / "rounds.csv") <= before + 200:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+    time.sleep(delay)
+    process.send_signal(how)
+    return process.wait(), process.stderr.read()
+
+
+def test_a_run_killed_at_random_moments_ends_byte_for_byte_like_one_never_stopped(fly, tmp_path):
+    folder, delays = tmp_path / "killed", random.Random(0)
+    for arguments in [["run", "--out", folder, *flags(LONG)]] + [["resume", folder]] * 4:
+        assert stop_in_mid_run(arguments, folder, signal.SIGKILL, delays.uniform(0, 0.2))[0] == -signal.SIGKILL
+    resumed, whole = fedltsat.resume(folder), fly(LONG)
+    assert results(folder) == results(whole.folder)
+    assert resumed.summary == whole.summary
+
+
+def test_ctrl_c_leaves_a_run_that_resumes(fly, tmp_path):
+    folder = tmp_path / "stopped"
+    status, stderr = stop_in_mid_run(["run", "--out", folder, *flags(LONG)], folder, signal.SIGINT, 0.05)
+    assert (status, fedltsat.Run(folder).summary["status"]) == (130, "interrupted")
+    assert "fedltsat resume" in stderr
+    assert "Traceback" not in stderr
+    assert results(fedltsat.resume(folder).folder) == results(fly(LONG).folder)
+
+
+@pytest.mark.parametrize("room", [3_000, 200_000])
+def test_a_full_disk_leaves_a_run_that_resumes(fly, tmp_path, room):
+    settings, folder = LONG | {"rounds": 400}, tmp_path / "full"
+    done = command(
+        "run",
+        "--out",
+        folder,
+        *flags(settings),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    assert done.returncode == 1
+    assert "cannot be written" in done.stderr.splitlines()[-1]
+    assert "Traceback" not in done.stderr
+    assert results(fedltsat.resume(folder).folder) == results(fly(settings).folder)
+
+
+@pytest.mark.parametrize("name", ["fedlt", "fedavg", "5gcs", "flwr.serverapp.strategy:FedAdam", "flwr.serverapp.strategy:FedAvgM", "feddyn:FedDyn"])  # fmt: skip
+@pytest.mark.parametrize("feedback", ["cache", "delta"])
+def test_an_extended_run_equals_a_longer_one(fly, name, feedback):
+    settings = {"strategy.name": name, "downlink.feedback": feedback, "radio.loss": 0.2, "modules": ROOT / "examples"}
+    settings |= {"strategy.server-momentum": 0.5} if name.endswith("FedAvgM") else {}
+    short = fly(settings | {"rounds": 7})
+    assert results(fedltsat.resume(short.folder, rounds=20).folder) == results(fly(settings).folder)
+
+
+def test_what_cannot_be_resumed_is_refused_and_left_as_it_was(fly):
+    folder = fly().folder
+    before = results(folder)
+    with pytest.raises(fedltsat.InputError, match="already at round 20"):
+        fedltsat.resume(folder, rounds=10)
+    with locked(folder), pytest.raises(fedltsat.InputError, match="another process"):
+        fedltsat.resume(folder)
+    scenario = (folder / "scenario.toml").read_text()
+    (folder / "scenario.toml").write_text(scenario.replace("features = 6", "features = 7"))
+    with pytest.raises(fedltsat.InputError, match="have changed"):
+        fedltsat.resume(folder)
+    checkpoint = folder / "checkpoint/state.safetensors"
+    checkpoint.write_bytes(checkpoint.read_bytes()[:-100])
+    with pytest.raises(fedltsat.InputError, match="damaged"):
+        fedltsat.resume(folder)
+    assert results(folder) == before

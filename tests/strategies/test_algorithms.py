@@ -1,0 +1,137 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import fedltsat
+from tests import listing
+from tests.support import ROOT, SMALL, links, results
+
+NAMES = ["fedlt", "fedavg", "fedprox", "led", "5gcs"]
+FLOWER = "flwr.serverapp.strategy:"
+
+
+def errors(run):
+    return [row["error"] for row in run.rounds]
+
+
+@pytest.fixture
+def problem(tmp_path):
+    return listing.make_data(tmp_path / "data.npz")
+
+
+@pytest.mark.parametrize("policy", ["all", "fastest"])
+@pytest.mark.parametrize("feedback", ["none", "cache"])
+def test_fedlt_follows_the_papers_listing(fly, problem, tmp_path, policy, feedback):
+    own = {"task.data": tmp_path / "data.npz", "strategy.rho": 3, "solver.step-size": 0.2, "schedule.policy": policy}
+    run = fly(own | links("uniform:levels=1000,min=-10,max=10", feedback) | {"rounds": 60})
+    expected = listing.fedlt(
+        problem, listing.cohorts_of(run), 0.2, 3, listing.quantiser(1000, -10, 10), feedback == "cache"
+    )
+    np.testing.assert_allclose(errors(run), list(expected), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "loop", "parameters"),
+    [
+        ("fedlt", listing.fedlt, {"rho": 2.0}),
+        ("fedavg", listing.fedprox, {}),
+        ("fedprox", listing.fedprox, {"mu": 0.7}),
+        ("led", listing.led, {"beta": 0.08}),
+        ("5gcs", listing.five_gcs, {"eta": 0.3, "tau": 0.2}),
+    ],
+)
+def test_each_algorithm_follows_its_rule(fly, problem, tmp_path, name, loop, parameters):
+    own = {
+        "task.data": tmp_path / "data.npz",
+        "strategy.name": name,
+        "solver.step-size": 0.1,
+        "schedule.policy": "random",
+    }
+    run = fly(own | links() | {f"strategy.{key}": value for key, value in parameters.items()})
+    np.testing.assert_allclose(errors(run), list(loop(problem, listing.cohorts_of(run), 0.1, **parameters)), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "bound"), [("fedavg", 2), ("fedprox", 2), ("led", 1e-6), ("5gcs", 1e-6)])
+def test_changing_only_the_name_gives_a_fair_run(fly, name, bound):
+    assert fly(base={"strategy.name": name, "rounds": 300}).summary["error"] < bound
+
+
+@pytest.mark.parametrize("name", [*NAMES, FLOWER + "FedAvg"])
+@pytest.mark.parametrize("feedback", ["none", "cache", "delta"])
+@pytest.mark.parametrize(
+    "compressor", ["uniform:levels=4000,min=-2,max=2", "rand:fraction=0.9", "top:fraction=0.9+adaptive:bits=8"]
+)
+def test_any_algorithm_learns_over_any_link_that_loses_messages(fly, name, feedback, compressor):
+    run = fly(
+        {"strategy.name": name, "radio.loss": 0.1, "rounds": 40, "task.features": 20} | links(compressor, feedback)
+    )
+    assert run.summary["error"] < 0.75 * run.rounds[0]["error"]
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [({"name": "fedavg"}, {"name": FLOWER + "FedAvg"}), ({"name": "fedprox", "mu": 0.5}, {"name": FLOWER + "FedProx", "proximal-mu": 0.5})])  # fmt: skip
+def test_our_baselines_match_flowers_on_the_same_cohorts(fly, ours, theirs):
+    first, second = (
+        fly(links() | {"solver.step-size": 0.02} | {f"strategy.{key}": value for key, value in strategy.items()})
+        for strategy in (ours, theirs)
+    )
+    np.testing.assert_allclose(errors(first), errors(second), rtol=1e-9)
+
+
+@pytest.mark.parametrize("strategy", [{"name": FLOWER + "FedMedian"}, {"name": FLOWER + "FedAdam", "eta": 0.02}])
+def test_flowers_own_strategies_learn_over_our_links(fly, strategy):
+    run = fly({f"strategy.{key}": value for key, value in strategy.items()} | {"rounds": 100})
+    assert run.summary["error"] < 0.2 * run.rounds[0]["error"]
+
+
+def test_a_flower_strategy_takes_its_arguments_and_may_sample_within_the_cohort(fly):
+    run = fly({"strategy.name": FLOWER + "FedAvg", "strategy.fraction-train": 0.5})
+    assert {row["answered"] for row in run.rounds} == {2}
+
+
+def test_a_flower_strategy_does_not_wait_for_a_second_node_in_a_cohort_of_one(fly):
+    assert fly({"strategy.name": FLOWER + "FedAvg", "schedule.cohort": 1, "rounds": 2}).summary["rounds"] == 2
+
+
+@dataclass
+class ThroughMessages(fedltsat.FedLT):
+    def aggregate_train(self, server_round, replies):
+        return super().aggregate_train(server_round, replies)
+
+
+def test_fedlt_through_flowers_messages_equals_the_direct_path(fly):
+    assert results(fly({"strategy.name": f"{__name__}:ThroughMessages"}).folder) == results(fly().folder)
+
+
+def test_a_users_own_algorithm_reaches_the_optimum(fly):
+    own = {"strategy.name": "feddyn:FedDyn", "modules": ROOT / "examples", "solver.step-size": 0.5, "rounds": 150}
+    assert fly(own).summary["error"] < 1e-10
+
+
+def test_relaxation_and_a_warm_start_keep_the_fixed_point(fly):
+    assert fly({"strategy.relaxation": 1.3, "strategy.warm-start": True, "rounds": 200}).summary["error"] < 1e-15
+
+
+@pytest.mark.parametrize(("aggregate", "near"), [("mean", False), ("median", True), ("trimmed-mean", True)])
+def test_only_a_robust_aggregate_survives_a_tenth_of_the_fleet_sending_garbage(fly, aggregate, near):
+    honest = fly(base={"rounds": 60}).model["weight"]
+    attacked = fly(base={"rounds": 60, "faults.garbage": 0.1, "strategy.aggregate": aggregate}).model["weight"]
+    distance = float((attacked - honest).norm() / honest.norm())
+    assert distance < 0.15 if near else distance > 10
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"strategy.name": "nowhere:Thing"}, "cannot import nowhere"),
+        ({"strategy.name": FLOWER + "FedAdan"}, "Did you mean FedAdam"),
+        ({"strategy.name": "json:JSONDecoder"}, "is not a subclass"),
+        ({"strategy.name": FLOWER + "Strategy"}, "does not define"),
+        ({"strategy.name": FLOWER + "FedAdam", "strategy.etta": 1}, "strategy.etta: .* Did you mean strategy.eta"),
+        ({"strategy.name": FLOWER + "FedAdam", "strategy.eta": "fast"}, "strategy.eta: 'fast'"),
+    ],
+)
+def test_a_bad_strategy_is_refused_before_anything_is_written(settings, message, tmp_path):
+    with pytest.raises(fedltsat.InputError, match=message):
+        fedltsat.run(settings=SMALL | settings, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
