@@ -16,10 +16,13 @@ def overhead() -> Iterator[str]:
     real = {"task.data": data("images/EuroSAT.zip"), "constellation.orbits": data("orbits/iridium-next.tle")}
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        output = subprocess.check_output([sys.executable, "-m", __name__, "run", "eurosat", "--out", folder, *flags(real)], text=True)
+        output = subprocess.check_output(
+            [sys.executable, "-m", __name__, "run", "eurosat", "--out", folder, *flags(real)], text=True
+        )
         whole, summary = time.perf_counter() - began, json.loads(Path(folder, "summary.json").read_text())
     passes, megabytes = map(float, output.splitlines()[-1].split())
-    yield f"{whole:.0f} s and {megabytes:.0f} MB to {summary['accuracy']:.1%}, of which {1 - passes / whole:.1%} is everything else"
+    yield f"{whole:.0f} s and {megabytes:.0f} MB to {summary['accuracy']:.1%}"
+    yield f"everything but the passes: {1 - passes / whole:.1%}"
 
 
 def _run_with_a_stopwatch() -> None:

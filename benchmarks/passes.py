@@ -18,7 +18,10 @@ from fedltsat.settings import load_scenario
 
 
 def iridium_over(network: str) -> Sky:
-    files = {"constellation.orbits": data("orbits/iridium-next.tle"), "ground.stations": data(f"stations/{network}.geojson")}
+    files = {
+        "constellation.orbits": data("orbits/iridium-next.tle"),
+        "ground.stations": data(f"stations/{network}.geojson"),
+    }
     settings = load_scenario(None, files)
     return open_sky(settings.constellation, settings.ground)
 
@@ -26,7 +29,10 @@ def iridium_over(network: str) -> Sky:
 def find_events(sky: Sky, days: int) -> tuple[float, np.ndarray]:
     """Skyfield's seconds, and its rises in seconds from the start."""
     timescale = load.timescale()
-    start, end = (timescale.utc(1970, 1, 1 + sky.start_ms // DAY_MS + day, 0, 0, sky.start_ms % DAY_MS / 1000) for day in (0, days))
+    start, end = (
+        timescale.utc(1970, 1, 1 + sky.start_ms // DAY_MS + day, 0, 0, sky.start_ms % DAY_MS / 1000)
+        for day in (0, days)
+    )
     sites = [wgs84.latlon(station.latitude_degrees, station.longitude_degrees) for station in sky.stations]
     rises, began = [], time.perf_counter()
     for satellite in (EarthSatellite.from_satrec(satellite.orbit, timescale) for satellite in sky.satellites):
@@ -64,11 +70,14 @@ def against_skyfield_and_brahe() -> Iterator[str]:
         "stations": [(station.latitude_degrees, station.longitude_degrees) for station in sky.stations],
         "elements": list(zip(lines[1::3], lines[2::3], strict=True)),
     }
-    brahe = json.loads(subprocess.check_output([python, HERE / "peers/brahe_passes.py"], input=json.dumps(job), text=True))
-    yield f"brahe: {brahe['seconds']:.2f} s, so {brahe['seconds'] / ours:.0f} times faster; {agreement(rises, np.array(brahe['passes'])[:, 0])}"
+    brahe = json.loads(
+        subprocess.check_output([python, HERE / "peers/brahe_passes.py"], input=json.dumps(job), text=True)
+    )
+    seconds, theirs = brahe["seconds"], np.array(brahe["passes"])[:, 0]
+    yield f"brahe: {seconds:.2f} s, so {seconds / ours:.0f} times faster; {agreement(rises, theirs)}"
 
     with tempfile.TemporaryDirectory() as folder:
         sources = ["--orbits", data("orbits/iridium-next.tle"), "--stations", data("stations/ksat.geojson")]
         ours, _ = fedltsat("passes", *sources, "--hours", 168, "--out", Path(folder, "week.csv"))
     seconds, _ = find_events(iridium_over("ksat"), 7)
-    yield f"the whole command, a week over the 36 KSAT stations: {ours:.2f} s against {seconds:.0f} s, {seconds / ours:.0f} times faster"
+    yield f"the command, a week over 36 KSAT stations: {ours:.2f} s against {seconds:.0f} s, {seconds / ours:.0f} times"

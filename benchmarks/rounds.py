@@ -43,11 +43,17 @@ def against_decent_bench() -> Iterator[str]:
             settings = {"task.data": folder / "data.npz", "schedule.policy": policy, "rounds": rounds}
 
             def theirs(run: fedltsat.Run, folder: Path = folder) -> dict[str, np.ndarray]:
-                members = {(int(row["round"]), int(row["satellite"]) - 1) for row in run.transfers if row["direction"] == "up"}
+                members = {
+                    (int(row["round"]), int(row["satellite"]) - 1) for row in run.transfers if row["direction"] == "up"
+                }
                 cohorts = np.array(sorted(members))[:, 1].reshape(run.summary["rounds"], -1)
                 tuned = {"rho": run.settings["strategy.rho"], "step_size": run.settings["solver.step-size"]}
-                np.savez(folder / "job.npz", features=features, labels=labels, cohorts=cohorts, weight_decay=0.5, **tuned)
-                subprocess.run([python, HERE / "peers/decent_bench_round.py", folder / "job.npz", folder / "out.npz"], check=True)
+                np.savez(
+                    folder / "job.npz", features=features, labels=labels, cohorts=cohorts, weight_decay=0.5, **tuned
+                )
+                subprocess.run(
+                    [python, HERE / "peers/decent_bench_round.py", folder / "job.npz", folder / "out.npz"], check=True
+                )
                 return dict(np.load(folder / "out.npz"))
 
             # Stopped early and uncompressed, so that the models agree because the rules do, not because both converged.
@@ -61,7 +67,8 @@ def against_decent_bench() -> Iterator[str]:
                 ours = our_round(settings, folder / str(repeat))
                 times.append((ours, theirs(fedltsat.Run(folder / str(repeat)))["seconds"][WARM_UP_ROUNDS:].mean()))
         ours, other = np.median(times, axis=0) * 1000 / cohort
-        yield f"{cohort} a round: {ours:.3f} ms against {other:.3f} ms, {other / ours:.1f} times faster; models within {gap:.0e}"
+        yield f"{cohort} a round: {ours:.3f} ms against {other:.3f} ms, {other / ours:.1f} times faster"
+        yield f"  after {exact['rounds']} uncompressed rounds the models are within {gap:.0e}"
 
 
 def against_stock_flower() -> Iterator[str]:

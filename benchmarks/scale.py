@@ -26,13 +26,19 @@ def tenfold() -> Iterator[str]:
     base = {"constellation.orbits": fleet(1000, 40), "rounds": 1000, "task.samples": 50}
     seconds, megabytes, _ = measured(base)
     yield f"1,000 satellites, 1,000 rounds, 100 weights: {seconds:.1f} s and {megabytes:.0f} MB"
-    larger = {"satellites": {"constellation.orbits": fleet(10_000, 400)}, "rounds": {"rounds": 10_000}, "weights": {"task.features": 1000}}
+    larger = {
+        "satellites": {"constellation.orbits": fleet(10_000, 400)},
+        "rounds": {"rounds": 10_000},
+        "weights": {"task.features": 1000},
+    }
     for name, change in larger.items():
         longer, more, report = measured(base | change)
-        yield f"10 times the {name}: {longer / seconds:.1f} times the time and {more / megabytes:.2f} times the memory; report {report:.2f} MB"
+        ratios = f"{longer / seconds:.1f} times the time, {more / megabytes:.2f} times the memory"
+        yield f"10 times the {name}: {ratios}, and a report of {report:.2f} MB"
 
 
 def startup() -> Iterator[str]:
     """the median of nine tries at two quick answers"""
     for arguments, status in ((["--help"], 0), (["run", "--set", "strategy.rh=1"], 2)):
-        yield f"fedltsat {' '.join(arguments)}: {statistics.median(fedltsat(*arguments, status=status)[0] for _ in range(9)):.2f} s"
+        seconds = statistics.median(fedltsat(*arguments, status=status)[0] for _ in range(9))
+        yield f"fedltsat {' '.join(arguments)}: {seconds:.2f} s"

@@ -10,7 +10,8 @@ import typer
 from fedltsat.errors import InputError, RunError, one_line, show_warnings
 
 app = typer.Typer(
-    help="Federated learning for satellite constellations.\n\nUplink is satellite to ground, and downlink is ground to satellite."
+    help="Federated learning for satellite constellations."
+    "\n\nUplink is satellite to ground, and downlink is ground to satellite."
     "\n\nExample: fedltsat run --set rounds=50",
     add_completion=False,
     no_args_is_help=True,

@@ -26,7 +26,11 @@ def row(key, field):
 
 
 def rows(section, model):
-    return "".join(row(full_key(section, name.replace("_", "-")), field) for name, field in model.model_fields.items() if name != "name")
+    return "".join(
+        row(full_key(section, name.replace("_", "-")), field)
+        for name, field in model.model_fields.items()
+        if name != "name"
+    )
 
 
 def page():
@@ -34,7 +38,9 @@ def page():
     named = []
     for section, models in NAMED.items():
         names = ", ".join(f"`{name}`" for name in models)
-        named.append(f"\n## {section}\n\n`{section}.name` is one of {names} (the first is the default), or `module:name`.\n")
+        named.append(
+            f"\n## {section}\n\n`{section}.name` is one of {names} (the first is the default), or `module:name`.\n"
+        )
         named += [f"\n### {name}\n\n{HEADER}{rows(section, model)}" for name, model in models.items()]
     return "".join([INTRODUCTION, plain[0], *named, *plain[1:]])
 

@@ -23,7 +23,9 @@ def test_a_pages_quick_commands_work_in_order(page, tmp_path):
     environment = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
     for language, code in quick_blocks(page):
         interpreter = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*interpreter, code], cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            [*interpreter, code], cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
+        )
         assert done.returncode == 0, code + done.stderr
 
 
@@ -35,7 +37,10 @@ def test_the_python_example_shows_fewer_bits_costing_fewer_bytes(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_and_the_tests_that_it_names_exist(page):
-    text, tests = page.read_text(encoding="utf-8"), "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    text, tests = (
+        page.read_text(encoding="utf-8"),
+        "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py")),
+    )
     assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 

@@ -7,14 +7,18 @@ from tests.support import FEDLTSAT, ROOT, SMALL, flags
 
 
 def test_a_wheel_built_from_the_sdist_runs_and_writes_a_deployment_outside_the_checkout(tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT], check=True, capture_output=True
+    )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     package = {path.relative_to(ROOT) for path in (ROOT / "fedltsat").rglob("*.*") if path.suffix != ".pyc"}
     assert [path for path in package if not (tmp_path / "site" / path).exists()] == []
 
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}, "text": True}
-    assert str(tmp_path) in subprocess.check_output([sys.executable, "-c", "import fedltsat; print(fedltsat.__file__)"], **options)
+    assert str(tmp_path) in subprocess.check_output(
+        [sys.executable, "-c", "import fedltsat; print(fedltsat.__file__)"], **options
+    )
     subprocess.check_output([*FEDLTSAT, "run", "paper", "--out", "run", *flags(SMALL)], **options)
     subprocess.check_output([*FEDLTSAT, "compose", *flags(SMALL)], **options)
     assert (tmp_path / "run/report.html").exists()

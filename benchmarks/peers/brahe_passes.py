@@ -15,4 +15,6 @@ orbits = [brahe.SGPPropagator.from_tle(*lines) for lines in job["elements"]]
 began = time.perf_counter()
 windows = brahe.location_accesses(sites, orbits, start, start + job["seconds"], brahe.ElevationConstraint(10.0))
 seconds = time.perf_counter() - began
-json.dump({"seconds": seconds, "passes": [(w.window_open - start, w.window_close - start) for w in windows]}, sys.stdout)
+json.dump(
+    {"seconds": seconds, "passes": [(w.window_open - start, w.window_close - start) for w in windows]}, sys.stdout
+)

@@ -33,7 +33,8 @@ def write_deployment(settings: Settings, nodes: int, out: Path, publish: str) ->
         raise InputError(f"--nodes is {nodes}, but there are only {prepared.mission.listed} satellites.")
     if publish != "127.0.0.1":
         log.warning(
-            f"Whoever can reach {publish} can submit apps to this SuperLink, as Flower has no login. Keep it on a private network."
+            f"Whoever can reach {publish} can submit apps to this SuperLink, as Flower has no login."
+            " Keep it on a private network."
         )
 
     out.parent.mkdir(parents=True, exist_ok=True)

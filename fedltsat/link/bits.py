@@ -30,7 +30,7 @@ def unpack(packed: Bytes, count: int, width: int) -> NDArray[Any]:
     rows = len(packed)
     if 8 % width:
         bits = np.unpackbits(packed, axis=1, count=count * width, bitorder="little").reshape(rows, count, width)
-        return np.matmul(bits, 1 << np.arange(width, dtype=np.uint32))
+        return np.asarray(bits @ (1 << np.arange(width, dtype=np.uint32)))
     lanes = 8 // width
     codes = np.empty((rows, packed.shape[1] * lanes), np.uint8)
     for lane in range(lanes):

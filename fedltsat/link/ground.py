@@ -58,7 +58,7 @@ class GroundEnd:
         members: Sequence[int],
         model: Vector,
         statistics: Vector,
-        recall: Callable[[int], Vector],
+        recall: Callable[[int], Vector] | None = None,
     ) -> Offer:
         """Frames that carry `model`. `recall` gives the last update of a satellite that has lost its state."""
         link, rows = self.link, np.asarray(members)
@@ -84,7 +84,7 @@ class GroundEnd:
                 offer.models[satellite] = model
                 body = link.exact.encode(model).tobytes()  # noqa: PLW2901
                 if not link.update_near_model:
-                    offer.recalled[satellite] = recall(satellite)
+                    offer.recalled[satellite] = recall(satellite) if recall else model
                     body += link.exact.encode(offer.recalled[satellite]).tobytes()  # noqa: PLW2901
             base = 0 if kind == Kind.FOLLOW else tag
             offer.frames[satellite] = write_frame(kind, round_number, base, body + trailer)

@@ -42,4 +42,4 @@ class SnapshotStore:
     def save(self, satellite: int, snapshots: list[Snapshot]) -> None:
         old, new = snapshots
         head = _HEAD.pack(FORMAT, new.rows.itemsize, *new.rows.shape, old.tag, old.round, new.tag, new.round)
-        self.shelf[str(satellite)] = b"".join([head, old.rows.data, new.rows.data])
+        self.shelf[str(satellite)] = b"".join([head, old.rows.tobytes(), new.rows.tobytes()])

@@ -21,6 +21,7 @@ from fedltsat.settings.schema import Constellation, Ground
 
 SURVEY_DAYS = 7
 STALE_ELEMENTS_DAYS = 14
+MOST_NAMED = 1000
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def open_sky(constellation: Constellation, ground: Ground) -> Sky:
     if stale := [s for s in satellites if abs(s.epoch_ms - start_ms) > STALE_ELEMENTS_DAYS * DAY_MS]:
         days = max(abs(satellite.epoch_ms - start_ms) for satellite in stale) / DAY_MS
         log.warning(
-            f"The elements of {listing(stale, 3)} are up to {days:.0f} days from the start, so their passes may be far off."
+            f"The elements of {listing(stale, 3)} are up to {days:.0f} days from the start,"
+            " so their passes may be far off."
         )
     return OrbitSky(satellites, stations, [], start_ms)
 
@@ -59,7 +61,8 @@ def plan_mission(constellation: Constellation, ground: Ground, relay: bool) -> M
     names = np.array([str(satellite) for satellite in everyone.satellites])
     if failed.all():
         raise InputError(
-            f"{constellation.orbits}: SGP4 cannot propagate any satellite to {iso(everyone.start_ms)}. Check constellation.start."
+            f"{constellation.orbits}: SGP4 cannot propagate any satellite to {iso(everyone.start_ms)}."
+            " Check constellation.start."
         )
     if not seen.any():
         raise InputError(
@@ -67,9 +70,9 @@ def plan_mission(constellation: Constellation, ground: Ground, relay: bool) -> M
             " Check ground.stations, ground.min-elevation and constellation.start."
         )
     if failed.any():
-        log.warning(f"Left out, because SGP4 cannot propagate them: {listing(names[failed], 1000)}.")
+        log.warning(f"Left out, because SGP4 cannot propagate them: {listing(names[failed], MOST_NAMED)}.")
     if (unseen := ~seen & ~failed).any():
-        log.warning(f"Left out, because no station sees them: {listing(names[unseen], 1000)}.")
+        log.warning(f"Left out, because no station sees them: {listing(names[unseen], MOST_NAMED)}.")
 
     shares = np.flatnonzero(seen)
     satellites = [everyone.satellites[at] for at in shares]
@@ -103,9 +106,8 @@ def passes_until(sky: Sky, end_ms: int) -> Passes:
             ).passes
         failed = np.flatnonzero(np.any([stretch.failed for stretch in stretches], axis=0))
         if len(failed):
-            log.warning(
-                f"SGP4 fails for these, so their passes stop early: {listing((sky.satellites[at] for at in failed), 1000)}."
-            )
+            names = listing((sky.satellites[at] for at in failed), MOST_NAMED)
+            log.warning(f"SGP4 fails for these, so their passes stop early: {names}.")
     passes = join_passes(parts)
     passes = passes._replace(end_ms=passes.end_ms.clip(None, end_ms)).take(passes.start_ms < end_ms)
     return passes.take(np.argsort(passes.start_ms, kind="stable"))

@@ -35,7 +35,7 @@ def find_passes(satellites: Sequence[Satellite], stations: Sequence[Station], st
     steps = -(-(end_ms - start_ms) // STEP_MS)
     step_ms = (end_ms - start_ms) / steps
     positions = satellite_positions_km(satellites, start_ms + step_ms * np.arange(-_PAD, steps + _PAD + 1))
-    failed = np.isnan(positions).any(axis=(1, 2))
+    failed = np.isnan(positions.sum(axis=(1, 2)))
     positions[failed] = np.nan
 
     frames = station_frames(stations)

@@ -44,7 +44,8 @@ def find_planes(satellites: Sequence[Satellite], time_ms: int) -> list[list[int]
 
     def like(normal: Floats, axis: float) -> Ints:
         near = free[np.abs(axis_km[free] - axis) < MAX_AXIS_GAP_KM]
-        return near[normals[near] @ normal > np.cos(np.radians(MAX_TILT_DEGREES)) * np.linalg.norm(normal)]
+        cosines = normals[near] @ normal / np.linalg.norm(normal)
+        return np.asarray(near[cosines > np.cos(np.radians(MAX_TILT_DEGREES))])
 
     planes = []
     while len(free):

@@ -100,7 +100,7 @@ def round_rows(folder: Path) -> Iterator[dict[str, Any]]:
 
 def require_done(folder: Path, otherwise: str) -> None:
     """Raise what went wrong in a run that another process flew. `flwr run` exits with 0 whatever happened."""
-    summary = read_json(folder / SUMMARY) if (folder / SUMMARY).exists() else {"status": "failed"}
+    summary: dict[str, Any] = read_json(folder / SUMMARY) if (folder / SUMMARY).exists() else {"status": "failed"}
     if summary["status"] != "done" or (
         summary["rounds"] < (settings := read_settings(folder)).run.rounds and not settings.evaluation.stop_at_target
     ):

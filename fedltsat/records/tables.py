@@ -56,7 +56,8 @@ class Tables:
             owners, ends, number = self._owners, self._ends, row.round
             lines = [
                 f"{number},{owners[owner]},{direction},{ends[sender]},{ends[receiver]},"
-                f"{_second(start // 1000)}{_MILLISECONDS[start % 1000]},{_second(end // 1000)}{_MILLISECONDS[end % 1000]},{size}\n"
+                f"{_second(start // 1000)}{_MILLISECONDS[start % 1000]},"
+                f"{_second(end // 1000)}{_MILLISECONDS[end % 1000]},{size}\n"
                 for start, end, owner, direction, sender, receiver, size in hops
             ]
             self._files[TRANSFERS].write("".join(lines).encode())

@@ -40,7 +40,8 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     faults = ", ".join(f"{count} {event}" for event, count in summary["faults"].items())
     saving = summary["uncompressed_bytes_up"] / summary["bytes_up"] if summary["bytes_up"] else 1
     lines = {
-        "Result": f"{quality(summary)} after {summary['rounds']} rounds and {hours(summary['mission_seconds'])} of mission",
+        "Result": f"{quality(summary)} after {summary['rounds']} rounds"
+        f" and {hours(summary['mission_seconds'])} of mission",
         "Target": target_line(summary),
         "Uplink": f"{size(summary['bytes_up'])} from satellites to the ground"
         + (f", {saving:.1f} times fewer than uncompressed" if saving > 1.05 else ""),

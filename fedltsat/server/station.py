@@ -166,7 +166,11 @@ class Station:
             scores["error"] = float(self.distances.sum())
         if number % self.settings.evaluation.every == 0 or number == self.settings.run.rounds:
             scores |= self.learner.score(model, self.statistics)
-        if not (np.isfinite(model).all() and scores.get("error", 0) < self.greatest_error and scores.get("loss", 0) < BLOW_UP):
+        if not (
+            np.isfinite(model).all()
+            and scores.get("error", 0) < self.greatest_error
+            and scores.get("loss", 0) < BLOW_UP
+        ):
             raise self._diverged(number, "the model grows without bound")
         return scores
 

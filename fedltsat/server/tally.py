@@ -43,7 +43,9 @@ class Tally:
     def close_round(self, scores: dict[str, Any], answered: int, evaluation: Evaluation) -> RoundRow:
         self.scores |= scores
         error, accuracy, loss = map(scores.get, ("error", "accuracy", "loss"))
-        row = RoundRow(self.rounds, self.mission_seconds, self.bytes_up, self.bytes_down, error, accuracy, loss, answered)
+        row = RoundRow(
+            self.rounds, self.mission_seconds, self.bytes_up, self.bytes_down, error, accuracy, loss, answered
+        )
         self._judge(row, evaluation)
         return row
 

@@ -103,6 +103,7 @@ class Images(Named):
     test_fraction: float = setting(0.2, "Share of each class that is held out for testing.", gt=0, le=0.8)
     holdout: Literal["test", "validation"] = setting("test", "`validation` scores on an eighth of the training images.")
     augment: bool = setting(False, "Turn and mirror training images, which suits views from above.")
+    whiten: bool = setting(False, "Let the CNN's first layer amplify colour and texture, for clean views from orbit.")
     norm: Literal["group", "batch"] = setting("group", "The CNN's normalisation layers.")
 
 

@@ -78,9 +78,7 @@ class Compressed(Strategy):
                 self._ends[node] = GroundEnd(terms.link(), 1)
                 self._ends[node].next_kinds[:] = Kind.REJOIN
             model = to_vector(self._template)
-            self._offers[node] = self._ends[node].send(
-                server_round, [0], model, model[:0], lambda _, model=model: model
-            )  # type: ignore[misc]
+            self._offers[node] = self._ends[node].send(server_round, [0], model, model[:0])
             frame = self._offers[node].frames[0]
             self.bytes_down += len(frame)
             message.content = _swapped(

@@ -90,7 +90,7 @@ class Learner:
 
     @torch.no_grad()
     def score(self, weights: Vector, statistics: Vector) -> dict[str, Any]:
-        """On the test set: the loss, and for classes the accuracy and a confusion matrix with a row for each true one."""
+        """On the test set: the loss, and for classes the accuracy and the confusion, with a row for each truth."""
         test = self.task.test
         if test is None or not size_of(test):
             return {}
@@ -112,7 +112,9 @@ class Learner:
         guess, truth = torch.cat(guesses), torch.cat(truths)
         scores: dict[str, Any] = {"loss": loss, "accuracy": int((guess == truth).sum()) / max(len(truth), 1)}
         if classes <= MOST_CLASSES_DRAWN:
-            scores["confusion"] = torch.bincount(truth * classes + guess, minlength=classes**2).view(classes, -1).tolist()
+            scores["confusion"] = (
+                torch.bincount(truth * classes + guess, minlength=classes**2).view(classes, -1).tolist()
+            )
         return scores
 
     def _parts(self, dataset: Dataset[Any]) -> Sequence[Tensor]:

@@ -21,8 +21,13 @@ def flwr_run(home, settings, *arguments):
         wait_for_port("127.0.0.1", port)
         done = subprocess.run(
             ["flwr", "run", ".", "--stream", "-c", config, *arguments],
-            cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600, check=True,
-        )  # fmt: skip
+            cwd=ROOT,
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=600,
+            check=True,
+        )
     assert "Report" in done.stdout + done.stderr, done.stdout + done.stderr
     return home / "run"
 

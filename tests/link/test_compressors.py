@@ -8,8 +8,18 @@ from fedltsat.link.bits import pack, unpack
 from fedltsat.link.compressors import make_codec
 from fedltsat.link.feedback import Channel
 
-SPECS = ["none", "uniform", "uniform:levels=1000,min=-10,max=10", "adaptive:bits=1", "adaptive:bits=3,block=7", "rand:fraction=0.3",
-         "top:fraction=0.02", "top:fraction=0.5", "top+adaptive:bits=4", "rand+uniform"]  # fmt: skip
+SPECS = [
+    "none",
+    "uniform",
+    "uniform:levels=1000,min=-10,max=10",
+    "adaptive:bits=1",
+    "adaptive:bits=3,block=7",
+    "rand:fraction=0.3",
+    "top:fraction=0.02",
+    "top:fraction=0.5",
+    "top+adaptive:bits=4",
+    "rand+uniform",
+]
 
 
 @st.composite
@@ -93,19 +103,34 @@ def test_rand_keeps_each_entry_equally_often_without_rescaling():
 
 @pytest.mark.parametrize(
     ("spec", "size"),
-    [("none", 800), ("uniform", 50), ("uniform:levels=1000", 125), ("adaptive:bits=4", 50 + 16), ("rand:fraction=0.2", 160 + 4),
-     ("top:fraction=0.1", 80 + 9), ("top:fraction=0.5", 400 + 13), ("top:fraction=0.1+adaptive:bits=4", 5 + 16 + 9)],
-)  # fmt: skip
+    [
+        ("none", 800),
+        ("uniform", 50),
+        ("uniform:levels=1000", 125),
+        ("adaptive:bits=4", 50 + 16),
+        ("rand:fraction=0.2", 160 + 4),
+        ("top:fraction=0.1", 80 + 9),
+        ("top:fraction=0.5", 400 + 13),
+        ("top:fraction=0.1+adaptive:bits=4", 5 + 16 + 9),
+    ],
+)
 def test_a_code_is_as_short_as_its_bits(spec, size):
     assert make_codec(spec, 100, np.dtype(float)).size == size
 
 
 @pytest.mark.parametrize(
     ("spec", "message"),
-    [("adaptve", "Did you mean adaptive"), ("adaptive:bit=4", "Did you mean bits"), ("adaptive:bits=0", "outside 1..16"),
-     ("adaptive:bits=2.5", "whole"), ("uniform:min=1,max=1", "less than"), ("adaptive+top", "chain"), ("top+rand", "chain"),
-     ("top:fraction=nan", "not a number")],
-)  # fmt: skip
+    [
+        ("adaptve", "Did you mean adaptive"),
+        ("adaptive:bit=4", "Did you mean bits"),
+        ("adaptive:bits=0", "outside 1..16"),
+        ("adaptive:bits=2.5", "whole"),
+        ("uniform:min=1,max=1", "less than"),
+        ("adaptive+top", "chain"),
+        ("top+rand", "chain"),
+        ("top:fraction=nan", "not a number"),
+    ],
+)
 def test_a_bad_compressor_is_explained(spec, message):
     with pytest.raises(InputError, match=message):
         make_codec(spec, 10, np.dtype(float))

@@ -37,7 +37,12 @@ def make_link(down="delta", up="delta", spec="adaptive:bits=3", near=False):
 class Mayhem(RuleBasedStateMachine):
     """Two satellites, whose frames in either direction are lost, repeated and reordered, while both ends restart."""
 
-    @initialize(down=st.sampled_from(MODES), up=st.sampled_from(MODES), spec=st.sampled_from(["adaptive:bits=3", "rand:fraction=0.5"]), near=st.booleans())  # fmt: skip
+    @initialize(
+        down=st.sampled_from(MODES),
+        up=st.sampled_from(MODES),
+        spec=st.sampled_from(["adaptive:bits=3", "rand:fraction=0.5"]),
+        near=st.booleans(),
+    )
     def connect(self, down, up, spec, near):
         self.link = make_link(down, up, spec, near)
         self.ground, self.store = GroundEnd(self.link, 2), SnapshotStore({})
@@ -155,9 +160,14 @@ def test_a_flipped_bit_is_refused_and_changes_nothing(data):
 
 @pytest.mark.parametrize(
     ("damage", "reason"),
-    [(lambda reply: reply[:-1], "wrong length"), (lambda reply: reply + b"\0", "wrong length"), (lambda reply: b"", "wrong length"),
-     (lambda reply: b"\x09" + reply[1:], "unknown version"), (lambda reply: reply[:-4] + bytes(4), "wrong checksum")],
-)  # fmt: skip
+    [
+        (lambda reply: reply[:-1], "wrong length"),
+        (lambda reply: reply + b"\0", "wrong length"),
+        (lambda reply: b"", "wrong length"),
+        (lambda reply: b"\x09" + reply[1:], "unknown version"),
+        (lambda reply: reply[:-4] + bytes(4), "wrong checksum"),
+    ],
+)
 def test_a_refusal_gives_its_reason(damage, reason):
     ground, offer, reply = exchange(make_link())
     assert_refused(ground, offer, damage(reply), reason)

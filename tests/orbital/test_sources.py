@@ -119,7 +119,7 @@ def test_the_newest_set_of_a_repeated_satellite_wins_and_keeps_its_place(read, c
         (json.dumps(RECORDS, indent=1)[:-30], r"line \d+: not valid JSON"),
         (json.dumps([RECORDS[0] | {"ECCENTRICITY": 2}]), "record 1: ECCENTRICITY 2 is outside"),
         (json.dumps([RECORDS[0] | {"MEAN_ELEMENT_THEORY": "DSST"}]), "only SGP4"),
-        (OMM_CSV[:-150], "line 3: .* is missing"),
+        (OMM_CSV[:-90], "line 3: .* is missing"),
         (STK.replace("22:00:00.750", "21:00"), "line 2: the pass ends before it starts"),
         (STK.replace("03:05:00.000", "03:04"), "line 3: the times are 240 s apart"),
         (STK.replace("UTCG", "LCLG"), "times are in LCLG"),
@@ -150,12 +150,17 @@ def test_stk_statistics_are_not_passes_and_each_table_is_a_satellite(read):
     "text",
     [
         "Station;LAT;Lon;Alt (km);Min elevation;Antennas\nCape;33,9 S;18,5 E;1,2;5;2",
-        "longitude,latitude,name,height,mask,antennas\nE 18.5,33°54'S,Cape,\"1,200\",5°,2",
+        'longitude,latitude,name,height,mask,antennas\nE 18.5,33°54\'S,Cape,"1,200",5°,2',
         "name\tlat\tlong\taltitude_m\tmin_elevation\tantennas\nCape\t\u221233.9\t+18.5\t1 200\t5\t2",
-        json.dumps({"type": "Feature", "geometry": {"type": "Point", "coordinates": [18.5, -33.9, 1200]},
-                    "properties": {"Name": "Cape", "min_elevation": 5, "antennas": 2}}),
+        json.dumps(
+            {
+                "type": "Feature",
+                "geometry": {"type": "Point", "coordinates": [18.5, -33.9, 1200]},
+                "properties": {"Name": "Cape", "min_elevation": 5, "antennas": 2},
+            }
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_station_may_be_written_in_many_ways(read, text):
     (station,) = read(text, "stations")
     assert tuple(vars(station).values()) == ("Cape", pytest.approx(-33.9), 18.5, 1200, 5, 2)

@@ -89,11 +89,9 @@ def audit_order(run):
         assert min(hop["start"] for hop in hops) >= clock
         clock = max(hop["end"] for hop in hops)
         for member in {hop["satellite"] for hop in hops if hop["direction"] == "up"}:
-            down = [
-                hop
-                for hop in hops
-                if hop["direction"] == "down" and hop["to"] == member and hop["satellite"] in (member, "")
-            ]
+            inbound = [hop for hop in hops if hop["direction"] == "down" and hop["to"] == member]
+            # It may also pass on a broadcast that is meant for others.
+            down = [hop for hop in inbound if hop["satellite"] == member] or inbound[:1]
             up = [hop for hop in hops if hop["direction"] == "up" and hop["satellite"] == member]
             assert up[0]["from"] == member
             assert up[0]["start"] >= max(hop["end"] for hop in down) + 1000 * run.settings["schedule.train-seconds"]

@@ -28,7 +28,9 @@ def folders(tmp_path_factory):
 def test_a_report_opens_offline_in_a_browser_at_any_width(folders, kind, plots):
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=program("chromium", "chromium-browser", "google-chrome"), args=quiet).new_page()
+        page = playwright.chromium.launch(
+            executable_path=program("chromium", "chromium-browser", "google-chrome"), args=quiet
+        ).new_page()
         complaints, requests = [], []
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(error.message))

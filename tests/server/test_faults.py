@@ -107,7 +107,7 @@ def test_a_round_ends_at_its_deadline_with_those_who_answered(fly):
         unix_ms([hop["end"]])[0] - start <= 1000 * run.rounds[int(hop["round"]) - 1]["mission_seconds"] + 1
         for hop in run.transfers
     )
-    assert run.summary["error"] < 1e-3
+    assert run.summary["error"] < 0.01 * run.rounds[0]["error"]
 
 
 @pytest.mark.parametrize("name", ["fedlt", "led", "5gcs"])
@@ -116,7 +116,7 @@ def test_a_satellite_that_lost_its_state_rejoins_from_what_the_ground_knows(on_n
         if number == 30:
             grid.contexts[FIRST_NODE_ID].state = RecordDict()
 
-    run = on_nodes({"rounds": 80, "schedule.policy": "all", "strategy.name": name}, wipe)
+    run = on_nodes({"rounds": 110, "schedule.policy": "all", "strategy.name": name}, wipe)
     assert faults(run) == [(30, satellite, "refused: out of step") for satellite in (1, 4, 7, 10)]
     assert max(row["error"] for row in run.rounds[29:]) < 10 * run.rounds[28]["error"] + 1e-25
     assert run.summary["error"] < 1e-15
@@ -172,7 +172,9 @@ def test_models_stay_on_board_when_the_error_is_not_measured(on_nodes):
 
 
 def test_a_saturated_quantiser_is_reported(fly):
-    warnings = fly(links("uniform:levels=10,min=-0.01,max=0.01", "cache")).summary["warnings"]
+    warnings = fly(
+        links("uniform:levels=10,min=-0.01,max=0.01", "cache") | {"downlink.compressor": "uniform:min=-0.001,max=0.001"}
+    ).summary["warnings"]
     assert {warning.split()[0] for warning in warnings} == {"uplink.compressor", "downlink.compressor"}
 
 

@@ -12,7 +12,7 @@ from fedltsat.records.folder import locked
 from tests.support import ROOT, SMALL, command, flags, results
 
 LONG = SMALL | {
-    "rounds": 1500,
+    "rounds": 900,
     "radio.loss": 0.2,
     "faults.outages": "3@2..30",
     "uplink.compressor": "rand:fraction=0.5",
@@ -21,7 +21,8 @@ LONG = SMALL | {
 EAGER = [
     sys.executable,
     "-c",
-    "import fedltsat.server.session as s, fedltsat.cli as c; s.CHECKPOINT_SECONDS = 0; s.CHECKPOINT_SHARE = 0.5; c.main()",
+    "import fedltsat.server.session as session, fedltsat.cli as cli;"
+    "session.CHECKPOINT_SECONDS, session.CHECKPOINT_SHARE = 0, 0.5; cli.main()",
 ]
 
 
@@ -76,7 +77,17 @@ def test_a_full_disk_leaves_a_run_that_resumes(fly, tmp_path, room):
     assert results(fedltsat.resume(folder).folder) == results(fly(settings).folder)
 
 
-@pytest.mark.parametrize("name", ["fedlt", "fedavg", "5gcs", "flwr.serverapp.strategy:FedAdam", "flwr.serverapp.strategy:FedAvgM", "feddyn:FedDyn"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "fedlt",
+        "fedavg",
+        "5gcs",
+        "flwr.serverapp.strategy:FedAdam",
+        "flwr.serverapp.strategy:FedAvgM",
+        "fedadmm:FedADMM",
+    ],
+)
 @pytest.mark.parametrize("feedback", ["cache", "delta"])
 def test_an_extended_run_equals_a_longer_one(fly, name, feedback):
     settings = {"strategy.name": name, "downlink.feedback": feedback, "radio.loss": 0.2, "modules": ROOT / "examples"}

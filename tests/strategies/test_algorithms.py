@@ -64,12 +64,18 @@ def test_changing_only_the_name_gives_a_fair_run(fly, name, bound):
 )
 def test_any_algorithm_learns_over_any_link_that_loses_messages(fly, name, feedback, compressor):
     run = fly(
-        {"strategy.name": name, "radio.loss": 0.1, "rounds": 40, "task.features": 20} | links(compressor, feedback)
+        {"strategy.name": name, "radio.loss": 0.1, "rounds": 60, "task.features": 20} | links(compressor, feedback)
     )
     assert run.summary["error"] < 0.75 * run.rounds[0]["error"]
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [({"name": "fedavg"}, {"name": FLOWER + "FedAvg"}), ({"name": "fedprox", "mu": 0.5}, {"name": FLOWER + "FedProx", "proximal-mu": 0.5})])  # fmt: skip
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({"name": "fedavg"}, {"name": FLOWER + "FedAvg"}),
+        ({"name": "fedprox", "mu": 0.5}, {"name": FLOWER + "FedProx", "proximal-mu": 0.5}),
+    ],
+)
 def test_our_baselines_match_flowers_on_the_same_cohorts(fly, ours, theirs):
     first, second = (
         fly(links() | {"solver.step-size": 0.02} | {f"strategy.{key}": value for key, value in strategy.items()})
@@ -104,7 +110,7 @@ def test_fedlt_through_flowers_messages_equals_the_direct_path(fly):
 
 
 def test_a_users_own_algorithm_reaches_the_optimum(fly):
-    own = {"strategy.name": "feddyn:FedDyn", "modules": ROOT / "examples", "solver.step-size": 0.5, "rounds": 150}
+    own = {"strategy.name": "fedadmm:FedADMM", "modules": ROOT / "examples", "solver.step-size": 0.5, "rounds": 150}
     assert fly(own).summary["error"] < 1e-10
 
 

@@ -76,7 +76,10 @@ def test_the_paper_scenario_is_the_first_cell_of_table_2():
 
 
 def test_table_3_sends_no_more_bytes_than_table_2():
-    second, third = ([make_codec(spec, 100, np.dtype(float)).size for spec in EXPERIMENTS[name].compressors] for name in ("table2", "table3"))
+    second, third = (
+        [make_codec(spec, 100, np.dtype(float)).size for spec in EXPERIMENTS[name].compressors]
+        for name in ("table2", "table3")
+    )
     assert all(third[stand_in] <= size for stand_in, size in zip([0, 1, 0, 0], second, strict=True))
 
 

@@ -15,8 +15,13 @@ from fedltsat.tasks.samples import from_file, generated
 from tests.support import SMALL, results
 
 IMAGES = {key: value for key, value in SMALL.items() if not key.startswith("task.")} | {
-    "task.name": "images", "task.size": 16, "solver.name": "sgd", "solver.steps": 3, "rounds": 12, "evaluation.every": 6,
-}  # fmt: skip
+    "task.name": "images",
+    "task.size": 16,
+    "solver.name": "sgd",
+    "solver.steps": 3,
+    "rounds": 12,
+    "evaluation.every": 6,
+}
 
 
 def division(path, satellites=6, seed=0, **options):

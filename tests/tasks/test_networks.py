@@ -61,9 +61,13 @@ def test_a_task_that_raises_shows_the_users_own_traceback(tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [({"task.dubble": 1}, "Did you mean task.double"), ({"task.name": "builtins:globals"}, "not a fedltsat.Task"),
-     ({"solver.device": "abacus"}, "solver.device"), ({"solver.name": "noisy-gd"}, "BatchNorm")],
-)  # fmt: skip
+    [
+        ({"task.dubble": 1}, "Did you mean task.double"),
+        ({"task.name": "builtins:globals"}, "not a fedltsat.Task"),
+        ({"solver.device": "abacus"}, "solver.device"),
+        ({"solver.name": "noisy-gd"}, "BatchNorm"),
+    ],
+)
 def test_a_task_that_cannot_work_is_refused(fly, settings, message):
     with pytest.raises(fedltsat.InputError, match=message):
         fly(settings, base=AWKWARD)

@@ -31,7 +31,8 @@ header p { color: #9db8d9; }
 h1 { font-size: clamp(22px, 3.4vw, 34px); line-height: 1.25; font-weight: 650; margin-top: 6px; }
 h2, summary { font-size: 16px; font-weight: 650; margin: 0; }
 main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 14px; margin: -48px auto 48px; }
-.card { background: white; border: 1px solid #e2e6ec; border-radius: 10px; padding: 14px 16px; margin: 0; min-width: 0; }
+.card { background: white; border: 1px solid #e2e6ec; border-radius: 10px; padding: 14px 16px;
+        margin: 0; min-width: 0; }
 .tiles { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); }
 .tiles b { display: block; font-size: clamp(20px, 2.6vw, 28px); }
 .tiles span, dt, figure p { color: #586474; font-size: 13.5px; }
@@ -46,7 +47,7 @@ figcaption { display: flex; justify-content: space-between; align-items: baselin
 figure a { font-size: 13px; color: #0072b2; white-space: nowrap; }
 figure p { margin: 6px 0 0; }
 img { display: block; width: 100%; max-width: 560px; margin: auto; }
-.wide img { max-width: none; min-width: 640px; }
+.wide img { max-width: none; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 6px 16px 6px 0; border-bottom: 1px solid #e9ecf1; }
@@ -74,7 +75,7 @@ summary { cursor: pointer; }
 {% for wide, run_of_plots in rows %}<section class="plots">
 {% for plot, svg in run_of_plots %}<figure class="card{{ ' wide' if wide }}">
 <figcaption><h2>{{ plot.title }}</h2><a download="{{ plot.name }}.svg">Save SVG</a></figcaption>
-<div class="scroll"><img alt="{{ plot.title }}" src="data:image/svg+xml;base64,{{ svg }}"></div>
+<img alt="{{ plot.title }}" src="data:image/svg+xml;base64,{{ svg }}">
 {% if plot.note %}<p>{{ plot.note }}</p>{% endif %}</figure>
 {% endfor %}</section>
 {% endfor %}<details class="card"><summary>Settings</summary><table>

@@ -41,7 +41,8 @@ def run_page(run: files.Run) -> Page:
     spent = f"{hours(summary['mission_seconds'])} and {size(summary['bytes_up'] + summary['bytes_down'])}"
     ended = [] if summary["status"] == "done" else [summary.get("message") or f"This run is {summary['status']}."]
     return Page(
-        kicker=f"{settings['strategy.name']} · {settings['task.name']} · {summary['satellites']:,} satellites · {settings['schedule.policy']}",
+        kicker=f"{settings['strategy.name']} · {settings['task.name']}"
+        f" · {summary['satellites']:,} satellites · {settings['schedule.policy']}",
         headline=f"{quality(summary).capitalize()} after {spent}",
         tiles=[
             (quality(summary).split()[-1], f"final {measure}") if measure else ("n/a", "no score"),
@@ -72,7 +73,7 @@ def _participation(satellites: list[dict[str, str]]) -> Plot | None:
         axes.set_xticks(ticks, [satellites[at]["satellite"] for at in ticks])
         axes.set(xlabel="Satellite", ylabel="Rounds", xlim=(edges[0], edges[-1]))
     else:
-        axes.hist(answered, np.arange(0, answered.max() + 2, 1 + answered.max() // 60) - 0.5, color=BLUE, rwidth=0.9)
+        axes.hist(answered, list(np.arange(0, answered.max() + 2, 1 + answered.max() // 60) - 0.5), color=BLUE, rwidth=0.9)
         axes.set(xlabel="Rounds taken part in", ylabel="Satellites")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

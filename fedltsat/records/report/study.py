@@ -34,9 +34,12 @@ def study_page(folder: Path) -> Page:
             (size(fmean(leanest.to_target("bytes_up"))), f"least uplink to it: {leanest.name}"),
         ]
         if not study.crossed:
-            headline = f"{quickest.name} reaches {target['measure']} {target['value']:g} first, after {took} and {size(fmean(quickest.to_target('bytes_up')))} up"
+            sent = size(fmean(quickest.to_target("bytes_up")))
+            headline = (
+                f"{quickest.name} reaches {target['measure']} {target['value']:g} first, after {took} and {sent} up"
+            )
     runs = sum(len(group.seeds) for group in groups)
-    tiles.append((f"{runs:,}", f"runs: {len(groups)} combinations × {len(best.seeds)} seeds"))
+    tiles.append((f"{runs:,}", f"runs, {len(best.seeds)} of each combination"))
 
     all_settings = [Run(group.folders[0]).settings for group in groups]
     return Page(

@@ -53,7 +53,7 @@ def image_task(options: Images, satellites: int, seed: int) -> Task:
             raise InputError(f"{options.data}: does not hold share {share}. Is this another node's data?")
         return ImageSet(album, division.shares[share], options.size, options.augment)
 
-    model = small_cnn(len(division.classes), options.norm)
+    model = small_cnn(len(division.classes), options.norm, options.whiten)
     return Task(
         model, dataset, nn.functional.cross_entropy, ImageSet(album, division.test, options.size), division.classes
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, UnidentifiedImageError
 
 from fedltsat.errors import InputError, listing, log
 
@@ -68,7 +68,7 @@ class Album:
                 except Image.DecompressionBombError:
                     raise InputError(f"{self.path}: {name} {too_large}.") from None
                 except _UNREADABLE as error:
-                    cause = "it is damaged, or no image" if isinstance(error, Image.UnidentifiedImageError) else error
+                    cause = "it is damaged, or no image" if isinstance(error, UnidentifiedImageError) else error
                     raise InputError(f"{self.path}: {name} cannot be read: {cause}. Replace or remove it.") from None
         return pixels
 

@@ -5,16 +5,16 @@ from torch import Tensor, nn
 
 
 class Patches(nn.Conv2d):
-    """A layer over 4×4 patches, whose weights are expressed in a basis that evens out a photograph's spectrum.
+    """A layer over 4×4 patches, whose weights are expressed in a fixed basis. The basis is saved with them.
 
-    Brightness carries nearly all of an image's variance, so plain weights learn colour and texture slowly.
-    The basis is a cosine transform times opponent colours, with more gain where there is less variance.
-    It is fixed, so it needs no satellite's data.
+    In a view from orbit brightness carries nearly all the variance, so plain weights learn colour and texture
+    slowly. The whitening basis is a cosine transform times opponent colours, with more gain where such views
+    have less variance. It needs no satellite's data, but it would also amplify a noisy sensor.
     """
 
     basis: Tensor
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, whiten: bool) -> None:
         side = 4
         super().__init__(3, channels, side, stride=side)
         steps = torch.arange(side, dtype=torch.float32)
@@ -22,7 +22,7 @@ class Patches(nn.Conv2d):
         colours = nn.functional.normalize(torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]]))
         colour_gain, wave_gain = torch.tensor([1.0, 4, 8]), (8 * torch.hypot(steps, steps[:, None])).clamp(min=1)
         basis = 1.5 * torch.einsum("a,ac,uv,uy,vx->auvcyx", colour_gain, colours, wave_gain, waves, waves)
-        self.register_buffer("basis", basis.reshape(3 * side**2, -1), persistent=False)
+        self.register_buffer("basis", basis.reshape(3 * side**2, -1) if whiten else 4 * torch.eye(3 * side**2))
 
     def forward(self, images: Tensor) -> Tensor:
         weight = self.weight.flatten(1) @ self.basis
@@ -37,7 +37,7 @@ class Soften(nn.Module):
         return torch.log1p(4 * features)
 
 
-def small_cnn(classes: int, norm: str = "group") -> nn.Module:
+def small_cnn(classes: int, norm: str = "group", whiten: bool = False) -> nn.Module:
     """The `images` task's network. It takes RGB batches (B, 3, H, W) with values from 0 to 1."""
 
     def block(inputs: int, outputs: int, side: int, stride: int) -> list[nn.Module]:
@@ -45,7 +45,7 @@ def small_cnn(classes: int, norm: str = "group") -> nn.Module:
         return [nn.Conv2d(inputs, outputs, side, stride, side // 2, bias=False), normalise, nn.ReLU(inplace=True)]
 
     return nn.Sequential(
-        Patches(48),
+        Patches(48, whiten),
         nn.ReLU(inplace=True),
         nn.AvgPool2d(2),
         Soften(),
