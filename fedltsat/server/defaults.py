@@ -8,6 +8,7 @@ from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
 from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
+from fedltsat.settings.schema import FedLT
 from fedltsat.strategies.algorithm import Problem
 from fedltsat.strategies.registry import derived_settings, strategy_class
 from fedltsat.tasks.learner import Curvature, Learner
@@ -37,6 +38,10 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     stride = solver.steps * (NETWORK_STEP_SIZE if adam else step_size / (1 - solver.momentum))
     curvature = learner.curvature or Curvature(0.0, 0.0)
     cohort = flying if settings.schedule.policy == "all" else settings.schedule.cohort
+    if isinstance(settings.strategy, FedLT) and isinstance(multiple := settings.strategy.relaxation, str):
+        settings = changed(
+            settings, {"strategy.relaxation": float(multiple.removesuffix("N/C") or 1) * flying / cohort}
+        )
     problem = Problem(flying, cohort, solver.steps, curvature.least, curvature.greatest, step_size, stride)
     derived = derived_settings(settings, problem) | {
         "constellation.start": iso(mission.sky.start_ms),

@@ -1,9 +1,9 @@
 """Every setting: its type, default, meaning and range. A default of None is derived when a run starts."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 FORMAT = 1
 Value = Any  # Whatever TOML can hold.
@@ -49,7 +49,11 @@ class Run(Section):
 
 class FedLT(Named):
     rho: float | None = setting(None, "Fed-LT's ρ. A smaller value holds satellites closer together.", gt=0)
-    relaxation: float | None = setting(None, "Factor in the update of z: 2 as published, N/C for networks.", gt=0)
+    relaxation: PositiveFloat | Annotated[str, Field(pattern=r"^([1-9]|\d\.\d+)?N/C$")] | None = setting(
+        None,
+        "Factor in the update of z: 2 as published, and `N/C` for networks. A multiple such as `2N/C` also works.",
+        union_mode="left_to_right",
+    )
     warm_start: bool | None = setting(None, "Start local training at y. Off as published, on for networks.")
     aggregate: Literal["mean", "median", "trimmed-mean"] = setting("mean", "How the ground combines the updates.")
     trim: float = setting(0.2, "Share that `trimmed-mean` cuts from each end.", ge=0, lt=0.5)

@@ -38,7 +38,8 @@ class FedLT(Algorithm):
     def defaults(cls, problem: Problem) -> dict[str, Any]:
         if problem.convexity:
             return {"rho": 1 / math.sqrt(problem.convexity * problem.smoothness)}
-        # The mean over all N then moves as far as the cohort did. Below relaxation × stride, ρ lets z oscillate.
+        # The mean over all N then moves as far as the cohort did.
+        # A ρ well below relaxation × stride lets z oscillate.
         relaxation = problem.satellites / problem.cohort
         return {"rho": 1.5 * relaxation * problem.stride, "relaxation": relaxation, "warm_start": True}
 

@@ -55,11 +55,11 @@ class FiveGCS(Algorithm):
     def defaults(cls, problem: Problem) -> dict[str, Any]:
         if problem.convexity:
             return {
-                "eta": 0.3 / problem.smoothness,
+                "eta": 1.2 / problem.smoothness,
                 "tau": 2 * problem.smoothness / problem.satellites,
                 "mu": problem.convexity,
             }
         return {"eta": problem.step_size, "tau": 1 / (problem.satellites * problem.stride)}
 
     def default_step_size(self, problem: Problem) -> float:
-        return 1 / (problem.smoothness - self.mu + self.satellites * self.tau)
+        return 0.25 / (problem.smoothness - self.mu + self.satellites * self.tau)

@@ -48,7 +48,7 @@ def test_the_root_compose_file_gives_the_in_process_model_and_refuses_a_stranger
 @pytest.mark.long
 def test_a_run_converges_through_a_killed_node_a_wiped_disk_and_restarts_on_the_ground(stage, tmp_path):
     settings = EVERYONE | {
-        "rounds": 24,
+        "rounds": 16,
         "schedule.relay-hops": 0,
         "faults.retire-after": 50,
         "faults.timeout-seconds": 90,
@@ -62,19 +62,19 @@ def test_a_run_converges_through_a_killed_node_a_wiped_disk_and_restarts_on_the_
     shutil.rmtree(deployment.volume("node-1-state"))
     deployment.wait_for_round(3)
     deployment.start("node-1")
-    deployment.wait_for_round(7)
+    deployment.wait_for_round(5)
     deployment.kill("ground")
     deployment.start("ground")
-    deployment.wait_for_round(9)
+    deployment.wait_for_round(7)
     deployment.kill("superlink")
     deployment.kill("ground")
     deployment.start("superlink")
     deployment.start("ground")
-    deployment.wait_for_round(24)
+    deployment.wait_for_round(16)
 
     assert deployment.processes["ground"].wait(120) == 0, deployment.log("ground")
     run = fedltsat.Run(deployment.mission)
-    assert [row["round"] for row in run.rounds] == list(range(1, 25))
+    assert [row["round"] for row in run.rounds] == list(range(1, 17))
     assert run.summary["error"] < 1e-6
     assert {"satellite down", "refused: out of step"} <= {row["event"] for row in rows(run.folder / "faults.csv")}
 

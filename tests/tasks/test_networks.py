@@ -52,6 +52,10 @@ def test_the_defaults_for_a_network_follow_from_the_cohort(fly):
     assert settings["strategy.rho"] >= settings["strategy.relaxation"] * settings["solver.step-size"] * 4
 
 
+def test_relaxation_may_be_a_multiple_of_the_fleet_over_the_cohort(fly):
+    assert fly({"rounds": 1, "strategy.relaxation": "1.5N/C"}, base=AWKWARD).settings["strategy.relaxation"] == 4.5
+
+
 def test_a_task_that_raises_shows_the_users_own_traceback(tmp_path):
     done = command("run", "--out", tmp_path / "run", *flags(FLEET | {"task.name": "tests.tasks.nets:broken"}), cwd=ROOT)
     assert done.returncode == 1

@@ -73,7 +73,9 @@ def _participation(satellites: list[dict[str, str]]) -> Plot | None:
         axes.set_xticks(ticks, [satellites[at]["satellite"] for at in ticks])
         axes.set(xlabel="Satellite", ylabel="Rounds", xlim=(edges[0], edges[-1]))
     else:
-        axes.hist(answered, list(np.arange(0, answered.max() + 2, 1 + answered.max() // 60) - 0.5), color=BLUE, rwidth=0.9)
+        axes.hist(
+            answered, list(np.arange(0, answered.max() + 2, 1 + answered.max() // 60) - 0.5), color=BLUE, rwidth=0.9
+        )
         axes.set(xlabel="Rounds taken part in", ylabel="Satellites")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
