@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from fedltsat.errors import InputError, log
@@ -42,7 +43,7 @@ def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
         if data.startswith(magic):
             raise InputError(f"{path}: this is {kind}.")
 
-    text = _decode(data, path).rstrip("\0")
+    text = unicodedata.normalize("NFC", _decode(data, path).rstrip("\0"))
     for found, plain in _INVISIBLE.items():
         text = text.replace(found, plain)
     if "\0" in text:
@@ -59,6 +60,11 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path}: broken {encoding} at byte {error.start}. Was it cut short?") from None
+        # Code pages seldom spell valid UTF-8 by chance, so much of it means a damaged file and not another encoding.
+        patched = data.decode("utf-8", errors="replace")
+        if 2 * patched.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", patched)):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is.") from None
     encoding = _code_page(data)
     log.warning(f"{path} is not UTF-8, so it was read as {encoding}. If names look wrong, save it as UTF-8.")
     return data.decode(encoding, errors="replace")
@@ -81,5 +87,5 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     wordy = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
-    best = from_bytes(wordy, cp_isolation=["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]).best()
+    best = from_bytes(wordy, cp_isolation=["cp1252", "cp1251", "cp1253", "cp932", "gb18030"]).best()
     return best.encoding if best else "cp1252"

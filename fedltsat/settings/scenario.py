@@ -96,6 +96,8 @@ def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
             table = header[1] + "."
         elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
             places[_spelled(table + entry[1])] = f"{path}, line {number}"
+    if empty := [key for key, value in values.items() if value == ""]:
+        raise InputError(f"{places[empty[0]]}: {empty[0]} is empty. Give it a value, or remove it.")
     return values, places
 
 

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import math
+import unicodedata
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -39,6 +40,7 @@ SAVED = {
     "as UTF-16": lambda text: text.encode("utf-16"),
     "as unmarked UTF-16": lambda text: text.encode("utf-16-be"),
     "in a code page": lambda text: text.encode("cp1252"),
+    "with accents apart": lambda text: unicodedata.normalize("NFD", text).encode(),
     "with CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "with CR": lambda text: text.replace("\n", "\r").encode(),
     "with blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
@@ -180,11 +182,13 @@ def test_a_station_may_be_written_in_many_ways(read, text):
         ("name,lat,lon\nA,nan,18", "not a number"),
         ("name,lat,lat,lon\nA,1,2,3", "two columns"),
         ("A,1,2", "no header"),
+        ("name,lat,lon\nA,1,2\nTotal,1,2", "line 3: 'Total' looks like"),
+        ("name,lat,lon\nTromsø,1,2\nB".encode() + b"\xff,1,2", "line 3: a byte that is not UTF-8"),
         ("name,lat,lon\n", "no stations"),
         ('{"features": [{"geometry": {"type": "Polygon"}}]}', "feature 1: a station must be a Point"),
         ("name,lat,lon\n" + "A,1,2\n" * 5001, "limit of 5,000"),
     ],
-    ids=lambda value: value[:24],
+    ids=lambda value: str(value)[:24],
 )
 def test_a_bad_station_file_is_refused_with_its_place_and_cause(read, text, message):
     with pytest.raises(InputError, match=f"input.txt.*{message}"):

@@ -60,6 +60,7 @@ def test_another_strategy_leaves_the_scenarios_hyperparameters_behind():
         ("[strategy]\nname = 'fedavg'\nrho = 1", "line 3: strategy.rho is not a setting of strategy fedavg"),
         ("[strategy]\nname = 'fedlr'", "Did you mean fedlt"),
         ("rounds = 5\nseed =", "not valid TOML"),
+        ("[radio]\nuplink-rate = ''", "line 2: radio.uplink-rate is empty"),
         ("format = 2", "Upgrade"),
     ],
 )

@@ -63,6 +63,10 @@ def read_stations(ground: Ground) -> list[Station]:
     stations: dict[str, Station] = {}
     for number, row in enumerate(rows, 1):
         name = " ".join(row.cells.get("name", "").split()) or f"Station {number}"
+        if name.lower() in ("total", "sum", "average"):
+            raise InputError(f"{row.place}: {name!r} looks like a spreadsheet's summary, not a station. Remove it.")
+        if name.isdigit():
+            name = f"Station {name}"  # In transfers.csv a bare number is a satellite.
         if name in stations:
             log.warning(f"{row.place}: a second station is called {name}. It becomes {name} #{number}.")
             name = f"{name} #{number}"
@@ -136,7 +140,11 @@ def _angle(row: Row, column: str, hemispheres: str, below: float, above: float) 
     letter = re.search(r"^([NSEW])(?![a-z])|(?<![a-z])([NSEW])$", written, re.I)
     text = written.replace(letter[0], "").strip() if letter else written
     parts = match.groups("0") if (match := _DEGREES.fullmatch(text)) else (text, "0", "0")
-    degrees, minutes, seconds = (parse_number(part, row.place, column) for part in parts)
+    try:
+        degrees, minutes, seconds = (parse_number(part, row.place, column) for part in parts)
+    except InputError:
+        cause = f"{written[:40]!r} is not a number of degrees" if written else "is missing"
+        raise InputError(f"{row.place}: {column} {cause}.") from None
     negative = text.lstrip("'").startswith(("-", "\u2212", "\u2013"))
     swapped = "Are latitude and longitude swapped?"
     if letter and letter[0].upper() not in hemispheres:
