@@ -60,7 +60,7 @@ class Problem:
     steps: int
     convexity: float
     smoothness: float
-    # For a task that is not convex: the solver's step size, and how far its steps go in a round per unit of gradient.
+    # The step size that was set, or else a network's default, and how far a round goes for a unit of gradient.
     step_size: float
     stride: float
 

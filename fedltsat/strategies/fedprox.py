@@ -20,4 +20,5 @@ class FedProx(FedAvg):
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
-        return super().defaults(problem) | {"mu": problem.smoothness or 0.01 / problem.stride}
+        mu = min(8 * problem.smoothness, 0.5 / problem.step_size) if problem.convexity else 0.01 / problem.stride
+        return super().defaults(problem) | {"mu": mu}
