@@ -17,6 +17,8 @@ GRAZING_MARGIN_KM = 2.0
 # Satellites share a plane if their orbits are this alike. Spares park some tens of km lower, and drift past.
 MAX_TILT_DEGREES = 2.0
 MAX_AXIS_GAP_KM = 5.0
+# A group far smaller than the plane of the fleet's median satellite is a few spares parked together.
+LEAST_SHARE_OF_A_PLANE = 1 / 3
 
 
 class Crosslinks(NamedTuple):
@@ -56,7 +58,8 @@ def find_planes(satellites: Sequence[Satellite], time_ms: int) -> list[list[int]
         free = free[~np.isin(free, members)]
         if len(members) > 1:
             planes.append(members.tolist())
-    return planes
+    usual = np.median([len(plane) for plane in planes for _ in plane]) if planes else 0
+    return [plane for plane in planes if len(plane) >= LEAST_SHARE_OF_A_PLANE * usual]
 
 
 def parse_planes(text: str, satellites: Sequence[Satellite]) -> list[list[int]]:

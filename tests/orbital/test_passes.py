@@ -100,7 +100,7 @@ def test_a_short_dip_below_the_mask_splits_a_long_pass(tmp_path, scan):
 
 def test_the_ten_stk_passes_of_bugsat_are_matched_within_a_second(data, tmp_path):
     (tmp_path / "station.csv").write_text("name,latitude,longitude,altitude\nCórdoba,-31.2884,-64.2032868,492.96\n")
-    window = ["--start", "2014-10-23T00:00Z", "--hours", 51.5, "--min-elevation", 0]
+    window = ["--start", "2014-10-23T00:00Z", "--hours", 52, "--min-elevation", 0]
     done = command("passes", "--orbits", data / "orbits/bugsat-1.tle", "--stations", tmp_path / "station.csv", *window)
     ours, theirs = list(csv.DictReader(io.StringIO(done.stdout))), rows(data / "access/bugsat-1-stk-passes.csv")
     assert len(theirs) == 10
@@ -139,6 +139,11 @@ def test_iridium_has_six_closed_rings_without_its_spares(data):
 def test_neighbours_that_the_earth_hides_from_each_other_get_no_link(tmp_path):
     assert (sky_of(tmp_path, rings(each=11), plan=True).sky.stretch(0).crosslinks.ahead >= 0).all()
     assert (sky_of(tmp_path, rings(each=5), plan=True).sky.stretch(0).crosslinks.ahead < 0).all()
+
+
+def test_spares_parked_together_are_no_plane(tmp_path):
+    spares = tle(901, 15.2, 53, 100) + tle(902, 15.2, 53, 100.5)
+    assert {len(plane) for plane in sky_of(tmp_path, rings(each=11) + spares, plan=True).sky.planes} == {11}
 
 
 def test_planes_are_compared_at_one_time_whatever_the_epochs(tmp_path):

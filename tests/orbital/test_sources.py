@@ -240,9 +240,9 @@ def test_a_real_file_loads_whole_and_a_run_trains_on_it(data, fly, name):
     if isinstance(source, Recording):
         assert len(source.passes.start_ms) == len(path.read_text().strip().splitlines()) - 1
     assert len(getattr(source, "satellites", source)) == count
-    small = {"constellation.count": min(count, 150), "schedule.cohort": math.ceil(min(count, 150) / 4), "rounds": 4}
+    small = {"constellation.count": min(count, 150), "schedule.cohort": math.ceil(min(count, 150) / 4), "rounds": 12}
     run = fly(small | {"constellation.orbits": path})
-    assert run.summary["error"] < 0.5 * run.rounds[0]["error"]
+    assert run.summary["error"] < 0.25 * run.rounds[0]["error"]
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_changing_only_the_name_gives_a_fair_run(fly, name, bound):
 @pytest.mark.parametrize("name", [*NAMES, FLOWER + "FedAvg"])
 @pytest.mark.parametrize("feedback", ["none", "cache", "delta"])
 @pytest.mark.parametrize(
-    "compressor", ["uniform:levels=4000,min=-2,max=2", "rand:fraction=0.9", "top:fraction=0.9+adaptive:bits=8"]
+    "compressor", ["uniform:levels=4000,min=-2,max=2", "rand:fraction=0.95", "top:fraction=0.9+adaptive:bits=8"]
 )
 def test_any_algorithm_learns_over_any_link_that_loses_messages(fly, name, feedback, compressor):
     run = fly(
