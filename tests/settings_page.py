@@ -29,7 +29,7 @@ def rows(section, model):
     return "".join(
         row(full_key(section, name.replace("_", "-")), field)
         for name, field in model.model_fields.items()
-        if name != "name"
+        if name != "name" or section not in NAMED
     )
 
 

@@ -7,6 +7,7 @@ import sysconfig
 
 import pytest
 
+from fedltsat.settings.schema import all_keys
 from tests import settings_page
 from tests.support import ROOT
 
@@ -46,4 +47,6 @@ def test_a_pages_links_and_the_tests_that_it_names_exist(page):
 
 
 def test_the_settings_page_is_up_to_date():
-    assert settings_page.PAGE.read_text(encoding="utf-8") == settings_page.page()
+    text = settings_page.PAGE.read_text(encoding="utf-8")
+    assert text == settings_page.page()
+    assert [key for key in all_keys() if f"`{key}`" not in text] == []
