@@ -37,6 +37,7 @@ def private_environment(home: Path) -> dict[str, str]:
     (home / "ray_bootstrap_config.yaml").write_text("{}")
     return {
         "XDG_CACHE_HOME": os.path.expanduser("~/.cache"),  # Pretrained models stay where the user has them.
+        "RAY_ADDRESS": "local",  # Or Ray would look for whichever cluster was last started here, alive or not.
         **os.environ,
         **QUIET,
         "HOME": str(home),
@@ -50,15 +51,7 @@ def submission(home: Path, connection: Mapping[str, Any], config: Mapping[str, A
     """The command that runs the installed apps with this run config, over this connection."""
     app = home / "app"
     app.mkdir(exist_ok=True)
-    (app / "fedltsat_apps.py").write_text(
-        "def __getattr__(name):\n"
-        '    """Each process imports only the app that it runs."""\n'
-        '    if name not in ("server", "client"):\n'
-        "        raise AttributeError(name)\n"
-        '    return __import__(f"fedltsat.{name}.app", fromlist=["app"]).app\n'
-        '\n\n__all__ = ["client", "server"]\n'
-    )
-    components = {"serverapp": "fedltsat_apps:server", "clientapp": "fedltsat_apps:client"}
+    components = {"serverapp": "fedltsat.server.app:app", "clientapp": "fedltsat.client.app:app"}
     project = {
         "project": {
             "name": "fedltsat-mission",

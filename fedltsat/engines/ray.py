@@ -37,7 +37,7 @@ def run_on_ray(prepared: Prepared, folder: Path, options: Options) -> None:
     with tempfile.TemporaryDirectory(prefix="fedltsat-") as name, (folder / LOG).open("ab") as output:
         home, port = Path(name), free_port()
         environment = private_environment(home)
-        if "RAY_ADDRESS" in environment and "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER" not in os.environ:
+        if "RAY_ADDRESS" in os.environ and "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER" not in os.environ:
             del environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]  # A cluster's workers must be able to reach us.
         superlink = ["flower-superlink", "--insecure", "--simulation", "--host", "127.0.0.1", "--port", str(port)]
         run = submission(

@@ -1,6 +1,8 @@
 """Flower's simulation on Ray, kept off the network."""
 
 import subprocess
+import sys
+import tempfile
 from contextlib import ExitStack
 
 import pytest
@@ -51,20 +53,28 @@ def test_the_ray_engine_resumes_a_local_run_of_a_users_own_task(fly, tmp_path):
     assert results(begun) == results(fly({"rounds": 6}, base=settings).folder)
 
 
+def ask_ray(environment, code):
+    script = f"import ray, time\nray.init()\n{code}"
+    return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True, timeout=60)
+
+
 @pytest.mark.long
 def test_the_ray_engine_uses_a_cluster_that_is_already_up(fly, tmp_path):
-    environment, address = private_environment(tmp_path), f"127.0.0.1:{free_port()}"
-    start = ["ray", "start", "--block", "--disable-usage-stats", "--node-ip-address", "127.0.0.1"]
+    address = f"127.0.0.1:{free_port()}"
+    environment = private_environment(tmp_path) | {"RAY_ADDRESS": address}
+    start = ["ray", "start", "--block", "--disable-usage-stats", "--node-ip-address"]
     with ExitStack() as cluster:
+        # `ray start` leaves its address there for good. The path must be short, since it holds sockets.
+        environment["RAY_TMPDIR"] = cluster.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         # The head has no core to give, so the satellites can only have run on the worker.
         head = ["--head", "--port", address.split(":")[1], "--num-cpus", "0", "--include-dashboard", "false"]
-        cluster.enter_context(started([*start, *head], environment))
+        cluster.enter_context(started([*start, "127.0.0.1", *head], environment))
         wait_for_port("127.0.0.1", int(address.split(":")[1]))
-        cluster.enter_context(started([*start, "--address", address, "--num-cpus", "2"], environment))
-        arguments = ["run", "--engine", "ray", "--out", tmp_path / "run", *flags(LOSSY)]
-        done = command(*arguments, env=environment | {"RAY_ADDRESS": address})
+        # Ray lets a node join only with this switch on, and then keeps any loopback address but 127.0.0.1.
+        joining = environment | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+        cluster.enter_context(started([*start, "127.0.0.2", "--address", address, "--num-cpus", "2"], joining))
+        ask_ray(environment, "while len(ray.nodes()) < 2: time.sleep(0.2)")
+        done = command("run", "--engine", "ray", "--out", tmp_path / "run", *flags(LOSSY), env=environment)
         assert done.returncode == 0, done.stderr + (tmp_path / "run/flower.log").read_text()
-        count = "import ray; ray.init(); print(len(ray.nodes()), len(ray._private.state.actors()))"
-        seen = subprocess.check_output(["python", "-c", count], env=environment | {"RAY_ADDRESS": address}, text=True)
-    assert seen.split()[-2:] == ["2", "2"]
+        assert ask_ray(environment, "print(len(ray._private.state.actors()))").split()[-1] == "2"
     assert results(tmp_path / "run") == results(fly(LOSSY).folder)
