@@ -100,4 +100,6 @@ def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
                 for number in re.findall(r"round (\d+)/100", lines.read()):
                     stamps.setdefault(int(number), time.perf_counter())
                 time.sleep(0.02)
+    if 100 not in stamps:
+        raise RuntimeError(f"{app} did not finish:\n{(home / 'log').read_text()[-3000:]}")
     return (stamps[100] - stamps[20]) / 80
