@@ -11,6 +11,7 @@ from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_cell
 from fedltsat.files.times import HOUR_MS
 from fedltsat.orbital.mission import open_sky, passes_until
+from fedltsat.records.wording import counted
 from fedltsat.settings import Settings
 
 DEFAULT_HOURS = 24
@@ -55,4 +56,5 @@ def write_passes(settings: Settings, hours: float | None, out: Path | None) -> N
         write_atomically(out, text)
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}.") from None
-    print(f"Wrote {len(starts):,} passes of {len(satellites):,} satellites over {len(stations)} stations to {out}.")
+    who = f"{counted(len(satellites), 'satellite')} over {counted(len(stations), 'station')}"
+    print(f"Wrote {len(starts):,} passes of {who} to {out}.")

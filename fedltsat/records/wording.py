@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def size(count: float) -> str:
     for unit in ("B", "kB", "MB", "GB"):
         if count < 999.5:
@@ -40,14 +44,15 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     faults = ", ".join(f"{count} {event}" for event, count in summary["faults"].items())
     saving = summary["uncompressed_bytes_up"] / summary["bytes_up"] if summary["bytes_up"] else 1
     lines = {
-        "Result": f"{quality(summary)} after {summary['rounds']} rounds"
+        "Result": f"{quality(summary)} after {counted(summary['rounds'], 'round')}"
         f" and {hours(summary['mission_seconds'])} of mission",
         "Target": target_line(summary),
         "Uplink": f"{size(summary['bytes_up'])} from satellites to the ground"
         + (f", {saving:.1f} times fewer than uncompressed" if saving > 1.05 else ""),
         "Downlink": f"{size(summary['bytes_down'])} from the ground to satellites",
-        "Links": f"{summary['ground_contacts']:,} ground contacts and {summary['relay_hops']:,} relay hops;"
-        f" {summary['satellites']:,} satellites in {summary['planes']} planes",
+        "Links": f"{counted(summary['ground_contacts'], 'ground contact')}"
+        f" and {counted(summary['relay_hops'], 'relay hop')}; {counted(summary['satellites'], 'satellite')}"
+        + (f" in {counted(summary['planes'], 'plane')}" if summary["planes"] else ""),
         "Faults": faults,
         "Privacy": f"ε = {summary['epsilon']:.3g} at δ = {summary['delta']:g}" if "epsilon" in summary else None,
     }

@@ -1,5 +1,6 @@
 """`fedltsat reproduce`: the paper's two tables, and the second again with `delta` feedback."""
 
+import math
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +15,11 @@ from fedltsat.settings import Settings, Value, changed, load_scenario
 from fedltsat.settings.schema import NAMED
 from fedltsat.studies.compare import run_groups
 from fedltsat.studies.runner import Runner, open_study
-from fedltsat.studies.search import FIRST_SEED, climb, knobs
+from fedltsat.studies.search import FIRST_SEED, WORTH_A_MOVE, climb, cost, far_from, knobs, values_of
 
 TUNED = Path(__file__).parent / "tuned"
 ROUNDS = 500
+PLATEAU_ERROR = 3.0  # About a tenth of the error at the start.
 FINE, COARSE = "uniform:levels=1000,min=-10,max=10", "uniform:levels=10,min=-1,max=1"
 Tuned = dict[str, dict[str, dict[str, float]]]  # By row and then by compressor.
 
@@ -99,9 +101,15 @@ def _retune(runner: Runner, table: str) -> Tuned:
     for row, compressor in experiment.cells():
         base = experiment.settings(row, compressor)
         (first,) = run_groups(runner, [({}, base)], seeds, quiet=True)
-        tried, best, unfinished = climb(runner, base, knobs(read_settings(first.folders[0])), seeds, "final")
-        tuned.setdefault(row, {})[compressor] = {key: float(value) for key, value in best.labels.items()}
-        print(f"{row}, {compressor}: best of {len(tried)} is {tuned[row][compressor]}", flush=True)
+        _, best, unfinished = climb(runner, base, knobs(read_settings(first.folders[0])), seeds, "final")
+        if cost(best, "final") > math.log(PLATEAU_ERROR):
+            points = [*far_from(values_of(best)), *tuned.get(row, {}).values()]
+            groups = run_groups(runner, [(point, changed(base, point)) for point in points], seeds, quiet=True)
+            far = min(groups, key=lambda group: cost(group, "final"))
+            if cost(far, "final") < cost(best, "final") - WORTH_A_MOVE:
+                _, best, unfinished = climb(runner, base, values_of(far), seeds, "final")
+        tuned.setdefault(row, {})[compressor] = values_of(best)
+        print(f"{row}, {compressor}: {values_of(best)}", flush=True)
         if unfinished:
             log.warning(f"{row}, {compressor}: the best values lie on the grid's edge.")
     write_atomically(

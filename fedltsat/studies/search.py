@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from itertools import product
+from itertools import combinations, product
 from statistics import fmean
 from typing import Any
 
@@ -14,6 +14,7 @@ from fedltsat.studies.runner import Runner
 FIRST_SEED = 1000  # Far from the seeds that `compare` and `reproduce` report.
 ERROR_FLOOR = 1e-24  # Below this, errors differ only by rounding.
 RATIOS = (4, 2)  # Between neighbours on the coarse grid, and then on the fine one.
+LEAPS = (-16, -12, -8, -4, 4, 8, 12, 16)  # Powers of two.
 MAX_MOVES = 8
 WORTH_A_MOVE = 0.02
 # These are properties of the task or of the rule, not knobs.
@@ -45,9 +46,7 @@ def climb(
     centre, unfinished = (0,) * len(start), False
 
     def values(point: tuple[int, ...]) -> dict[str, float]:
-        return {
-            key: float(f"{value * 2.0**power:.3g}") for (key, value), power in zip(start.items(), point, strict=True)
-        }
+        return {key: _scaled(value, power) for (key, value), power in zip(start.items(), point, strict=True)}
 
     for ratio in RATIOS:
         stride = round(math.log2(ratio))
@@ -68,6 +67,24 @@ def climb(
                 break
             centre = best
     return list(tried.values()), tried[centre], unfinished
+
+
+def far_from(start: Mapping[str, float]) -> list[dict[str, float]]:
+    """Points to try when a climb has ended on a plateau. One value moves far, or two do in opposite ways."""
+    directions = [{key: 1} for key in start] + [{one: 1, other: -1} for one, other in combinations(start, 2)]
+    return [
+        {key: _scaled(value, power * direction.get(key, 0)) for key, value in start.items()}
+        for direction in directions
+        for power in LEAPS
+    ]
+
+
+def values_of(group: Group) -> dict[str, float]:
+    return {key: float(value) for key, value in group.labels.items()}
+
+
+def _scaled(value: float, power: int) -> float:
+    return float(f"{value * 2.0**power:.3g}")
 
 
 def _cost(summary: Mapping[str, Any], goal: str) -> float:

@@ -10,7 +10,7 @@ from fedltsat.records import folder as files
 from fedltsat.records.report.charts import AXES, BLUE, INK, MEASURES, ORANGE, Plot, canvas, curve_canvas, history, short
 from fedltsat.records.report.geography import timeline, world_map
 from fedltsat.records.report.page import Page
-from fedltsat.records.wording import hours, quality, size, summary_lines
+from fedltsat.records.wording import counted, hours, quality, size, summary_lines
 
 MOST_BARS = 200
 MOST_CLASSES_NUMBERED = 16
@@ -42,11 +42,11 @@ def run_page(run: files.Run) -> Page:
     ended = [] if summary["status"] == "done" else [summary.get("message") or f"This run is {summary['status']}."]
     return Page(
         kicker=f"{settings['strategy.name']} · {settings['task.name']}"
-        f" · {summary['satellites']:,} satellites · {settings['schedule.policy']}",
+        f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}",
         headline=f"{quality(summary).capitalize()} after {spent}",
         tiles=[
             (quality(summary).split()[-1], f"final {measure}") if measure else ("n/a", "no score"),
-            (hours(summary["mission_seconds"]), f"of mission, in {summary['rounds']:,} rounds"),
+            (hours(summary["mission_seconds"]), f"of mission, in {counted(summary['rounds'], 'round')}"),
             (size(summary["bytes_up"]), "uplink: satellite to ground"),
             (size(summary["bytes_down"]), "downlink: ground to satellite"),
         ],
