@@ -10,7 +10,7 @@ import tomli_w
 from fedltsat.errors import InputError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.records.folder import read_settings
-from fedltsat.records.study import publish_study
+from fedltsat.records.study import Group, publish_study
 from fedltsat.settings import Settings, Value, changed, load_scenario
 from fedltsat.settings.schema import NAMED
 from fedltsat.studies.compare import run_groups
@@ -19,6 +19,7 @@ from fedltsat.studies.search import FIRST_SEED, WORTH_A_MOVE, climb, cost, far_f
 
 TUNED = Path(__file__).parent / "tuned"
 ROUNDS = 500
+TUNING_SEEDS = range(FIRST_SEED, FIRST_SEED + 1)
 PLATEAU_ERROR = 3.0  # About a tenth of the error at the start.
 FINE, COARSE = "uniform:levels=1000,min=-10,max=10", "uniform:levels=10,min=-1,max=1"
 Tuned = dict[str, dict[str, dict[str, float]]]  # By row and then by compressor.
@@ -95,24 +96,39 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
 
 
 def _retune(runner: Runner, table: str) -> Tuned:
-    """The same search for every cell, from each algorithm's defaults, on a seed that no table reports."""
-    experiment, seeds = EXPERIMENTS[table], range(FIRST_SEED, FIRST_SEED + 1)
-    tuned: Tuned = {}
-    for row, compressor in experiment.cells():
-        base = experiment.settings(row, compressor)
-        (first,) = run_groups(runner, [({}, base)], seeds, quiet=True)
-        _, best, unfinished = climb(runner, base, knobs(read_settings(first.folders[0])), seeds, "final")
-        if cost(best, "final") > math.log(PLATEAU_ERROR):
-            points = [*far_from(values_of(best)), *tuned.get(row, {}).values()]
-            groups = run_groups(runner, [(point, changed(base, point)) for point in points], seeds, quiet=True)
-            far = min(groups, key=lambda group: cost(group, "final"))
-            if cost(far, "final") < cost(best, "final") - WORTH_A_MOVE:
-                _, best, unfinished = climb(runner, base, values_of(far), seeds, "final")
-        tuned.setdefault(row, {})[compressor] = values_of(best)
-        print(f"{row}, {compressor}: {values_of(best)}", flush=True)
-        if unfinished:
-            log.warning(f"{row}, {compressor}: the best values lie on the grid's edge.")
+    """The same search for every cell, on a seed that no table reports."""
+    experiment, tuned = EXPERIMENTS[table], {}
+    for row in experiment.rows:
+        bases = {compressor: experiment.settings(row, compressor) for compressor in experiment.compressors}
+        climbed = {compressor: _climb_from_defaults(runner, base) for compressor, base in bases.items()}
+        hints = [values_of(best) for best in climbed.values()]
+        tuned[row] = {
+            compressor: values_of(_off_plateau(runner, base, climbed[compressor], hints))
+            for compressor, base in bases.items()
+        }
+        print(f"{row}: {tuned[row]}", flush=True)
     write_atomically(
         runner.folder / "tuned.toml", f"# Found by: fedltsat reproduce {table} --retune\n\n{tomli_w.dumps(tuned)}"
     )
     return tuned
+
+
+def _climb_from_defaults(runner: Runner, base: Settings) -> Group:
+    (first,) = run_groups(runner, [({}, base)], TUNING_SEEDS, quiet=True)
+    return _climb(runner, base, knobs(read_settings(first.folders[0])))
+
+
+def _off_plateau(runner: Runner, base: Settings, best: Group, hints: list[dict[str, float]]) -> Group:
+    """A climb can end where next to nothing is learnt. Then try points far off, and climb on from a better one."""
+    if cost(best, "final") < math.log(PLATEAU_ERROR):
+        return best
+    variants = [(point, changed(base, point)) for point in [*far_from(values_of(best)), *hints]]
+    far = min(run_groups(runner, variants, TUNING_SEEDS, quiet=True), key=lambda group: cost(group, "final"))
+    return _climb(runner, base, values_of(far)) if cost(far, "final") < cost(best, "final") - WORTH_A_MOVE else best
+
+
+def _climb(runner: Runner, base: Settings, start: dict[str, float]) -> Group:
+    _, best, unfinished = climb(runner, base, start, TUNING_SEEDS, "final")
+    if unfinished:
+        log.warning(f"{base.strategy.name}, {base.uplink.compressor}: the best values lie on the grid's edge.")
+    return best

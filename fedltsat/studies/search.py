@@ -70,7 +70,7 @@ def climb(
 
 
 def far_from(start: Mapping[str, float]) -> list[dict[str, float]]:
-    """Points to try when a climb has ended on a plateau. One value moves far, or two do in opposite ways."""
+    """Points where one value has moved far, or two have in opposite ways."""
     directions = [{key: 1} for key in start] + [{one: 1, other: -1} for one, other in combinations(start, 2)]
     return [
         {key: _scaled(value, power * direction.get(key, 0)) for key, value in start.items()}
