@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import data, flags
+from fedltsat.records.wording import summary_lines
 
 
 def overhead() -> Iterator[str]:
@@ -21,7 +22,8 @@ def overhead() -> Iterator[str]:
         )
         whole, summary = time.perf_counter() - began, json.loads(Path(folder, "summary.json").read_text())
     passes, megabytes = map(float, output.splitlines()[-1].split())
-    yield f"{whole:.0f} s and {megabytes:.0f} MB to {summary['accuracy']:.1%}"
+    yield from (f"{label}: {line}" for label, line in summary_lines(summary))
+    yield f"{whole:.0f} s and {megabytes:.0f} MB"
     yield f"everything but the passes: {1 - passes / whole:.1%}"
 
 
