@@ -155,7 +155,7 @@ def reproduce(
     table: Annotated[
         str, typer.Argument(metavar="table1|table2|table3", help="table3 is Table 2 with delta feedback.")
     ],
-    quick: Annotated[bool, typer.Option("--quick", help="Two seeds only, in about a minute.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="One seed only, in about a minute.")] = False,
     retune: Annotated[
         bool, typer.Option("--retune", help="Search for the hyperparameters again, and write tuned.toml.")
     ] = False,

@@ -91,7 +91,7 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
             )
             for row, compressor in experiment.cells()
         ]
-        groups = run_groups(runner, variants, range(2 if quick else experiment.seeds))
+        groups = run_groups(runner, variants, range(1 if quick else experiment.seeds))
         publish_study(folder, experiment.title, groups, crossed=True)
 
 

@@ -84,7 +84,7 @@ def test_table_3_sends_no_more_bytes_than_table_2():
 
 
 @pytest.mark.long
-def test_a_quick_reproduction_shows_that_feedback_helps(tmp_path):
+def test_a_quick_reproduction_shows_that_feedback_helps_a_coarse_quantiser(tmp_path):
     assert command("reproduce", "table1", "--quick", "--out", tmp_path).returncode == 0
     errors = [float(row["error_mean"]) for row in rows(tmp_path / "table.csv")]
-    assert errors[2] < errors[0]
+    assert errors[3] < errors[1] / 3
