@@ -47,6 +47,7 @@ def _run_with_a_stopwatch() -> None:
         return wrapper
 
     torch.nn.Sequential.forward = timed(torch.nn.Sequential.forward)  # The CNN is one flat Sequential.
+    torch.nn.functional.cross_entropy = timed(torch.nn.functional.cross_entropy)
     torch.autograd.grad = timed(torch.autograd.grad)
     try:
         main()

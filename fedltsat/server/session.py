@@ -29,7 +29,7 @@ from fedltsat.settings import to_toml
 
 # Checkpoints come at least this far apart, and take no more than this share of the time.
 CHECKPOINT_SECONDS = 2.0
-CHECKPOINT_SHARE = 0.02
+CHECKPOINT_SHARE = 0.01
 MOST_WARNINGS = 100
 
 

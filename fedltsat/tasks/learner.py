@@ -122,9 +122,7 @@ class Learner:
 
     def _backpropagate(self, batch: Batch) -> Tensor:
         loss = self.task.loss(self.task.model(batch[0]), batch[1])
-        return self.layout.flatten(
-            torch.autograd.grad(loss, list(self.layout.parameters.values()), materialize_grads=True)
-        )
+        return self.layout.flatten(torch.autograd.grad(loss, self.layout.tensors, materialize_grads=True))
 
     def _on(self, dataset: Dataset[Any], indices: Tensor) -> Tensor:
         if len(indices) == 1 and self.layout.statistics:
@@ -145,7 +143,7 @@ class Learner:
                 functional_call(self.task.model, self.layout.unflatten(weights), (batch,)), target[None]
             )
 
-        weights, clip = self.layout.flatten(list(self.layout.parameters.values())), self.solver.clip
+        weights, clip = self.layout.flatten(self.layout.tensors), self.solver.clip
         total = torch.randn_like(weights) * (self.solver.noise * clip)
         for part in self._parts(dataset):
             each = vmap(grad(loss_of_one), (None, 0, 0), randomness="different")(

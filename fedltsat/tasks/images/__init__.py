@@ -3,7 +3,9 @@
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from fedltsat.errors import InputError
@@ -22,22 +24,25 @@ class ImageSet(BatchedDataset):
     def __init__(self, album: Album, labelled: list[tuple[str, int]], size: int, augment: bool = False) -> None:
         self.album, self.size, self.augment = album, size, augment
         self.names = [name for name, _ in labelled]
-        self.labels = torch.tensor([label for _, label in labelled], dtype=torch.int64)
+        self.labels = np.array([label for _, label in labelled], np.int64)
 
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
-    def pixels(self) -> Tensor:
-        return torch.from_numpy(self.album.decode(self.names, self.size)).permute(0, 3, 1, 2).contiguous()
+    def pixels(self) -> NDArray[np.uint8]:
+        return np.ascontiguousarray(self.album.decode(self.names, self.size).transpose(0, 3, 1, 2))
 
     def batch(self, indices: Tensor) -> Batch:
-        pixels = self.pixels.index_select(0, indices)
+        rows = indices.numpy()
+        pixels = self.pixels.take(rows, axis=0)
         if self.augment:
-            *mirrors, turn = torch.randint(2, (3,)).tolist()
-            pixels = pixels.flip([axis for axis, mirror in zip((2, 3), mirrors, strict=True) if mirror])
-            pixels = pixels.mT if turn else pixels
-        return pixels.to(torch.float32, memory_format=torch.contiguous_format).mul_(1 / 255), self.labels[indices]
+            upside_down, mirrored, turned = torch.randint(2, (3,)).tolist()
+            pixels = pixels[..., :: -1 if upside_down else 1, :: -1 if mirrored else 1]
+            pixels = pixels.mT if turned else pixels
+        values = pixels.astype(np.float32, order="C")
+        values *= np.float32(1 / 255)
+        return torch.from_numpy(values), torch.from_numpy(self.labels.take(rows))
 
 
 def image_task(options: Images, satellites: int, seed: int) -> Task:
