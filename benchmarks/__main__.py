@@ -1,5 +1,6 @@
 """Usage: python -m benchmarks [NAME]..."""
 
+import multiprocessing
 import os
 import sys
 
@@ -18,14 +19,24 @@ BENCHMARKS = {
     "startup": scale.startup,
 }
 
-names = sys.argv[1:] or list(BENCHMARKS)
-if unknown := set(names) - set(BENCHMARKS):
-    sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(BENCHMARKS)}.")
-print(hardware())
-for name in names:
+
+def show(name: str) -> None:
     print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
     try:
         for line in BENCHMARKS[name]():
             print(f"  {line}", flush=True)
-    except UnavailableError as reason:
-        print(f"  skipped: {reason}")
+    except UnavailableError as error:
+        print(f"  skipped: {error}", flush=True)
+
+
+names = sys.argv[1:] or list(BENCHMARKS)
+if unknown := set(names) - set(BENCHMARKS):
+    sys.exit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(BENCHMARKS)}.")
+print(hardware(), flush=True)
+for name in names:
+    # A command inherits its parent's peak memory, so one benchmark's would count toward the next.
+    process = multiprocessing.get_context("fork").Process(target=show, args=[name])
+    process.start()
+    process.join()
+    if process.exitcode:
+        sys.exit(1)

@@ -76,7 +76,7 @@ def against_stock_flower() -> Iterator[str]:
     rounds, federation = 100, "num-supernodes=100 client-resources-num-cpus=1"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        local = our_round({}, folder / "local")
+        local = float(np.median([our_round({}, folder / f"local{repeat}") for repeat in range(REPEATS)]))
         stock = _simulated(folder / "a", HERE / "peers/stock_flower", f"rounds={rounds}", federation)
         on_ray = _simulated(folder / "b", HERE.parent, f"rounds={rounds} out='{folder / 'ray'}'", federation)
     yield f"stock app: {1000 * stock:.1f} ms"
