@@ -1,22 +1,23 @@
-"""Usage: python -m benchmarks [NAME]..."""
+"""Usage: python -m benchmarks [NAME]...
 
+Each module of this package lists its own in `BENCHMARKS`: a name, and a function that yields lines of results.
+"""
+
+import importlib
 import multiprocessing
 import os
+import pkgutil
 import sys
 
 os.environ |= {"FLWR_TELEMETRY_ENABLED": "0", "FLWR_DISABLE_UPDATE_CHECK": "1"}
 
-from benchmarks import eurosat, passes, rounds, scale
-from benchmarks.harness import UnavailableError, hardware
+from benchmarks.harness import HERE, UnavailableError, hardware
 
 BENCHMARKS = {
-    "round": rounds.against_decent_bench,
-    "flower": rounds.against_stock_flower,
-    "passes": passes.against_skyfield_and_brahe,
-    "eurosat": eurosat.overhead,
-    "starlink": scale.starlink,
-    "scaling": scale.tenfold,
-    "startup": scale.startup,
+    name: benchmark
+    for module in pkgutil.iter_modules([str(HERE)])
+    if module.name != "__main__"
+    for name, benchmark in getattr(importlib.import_module(f"benchmarks.{module.name}"), "BENCHMARKS", {}).items()
 }
 
 

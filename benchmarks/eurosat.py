@@ -57,3 +57,6 @@ def _run_with_a_stopwatch() -> None:
 
 if __name__ == "__main__":
     _run_with_a_stopwatch()
+
+
+BENCHMARKS = {"eurosat": overhead}

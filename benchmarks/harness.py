@@ -6,10 +6,12 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
+RELEASE = "65870f3"  # The commit of version 0.1.0.
 
 
 class UnavailableError(Exception):
@@ -38,11 +40,30 @@ def peer(requirement: str, version: str | None = None) -> Path:
     return home / "bin/python"
 
 
-def fedltsat(*arguments: object, status: int = 0) -> tuple[float, float]:
-    """The wall seconds and the peak MB of a command."""
+def release() -> Path:
+    """A folder that holds the source of the last release, from this clone's history."""
+    home = HERE / ".peers" / f"fedltsat-{RELEASE}"
+    if not home.exists():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True, check=False)
+        if archive.returncode:
+            raise UnavailableError(f"this clone does not have the release, commit {RELEASE}")
+        home.parent.mkdir(exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(dir=home.parent))
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+        scratch.rename(home)
+    return home
+
+
+def importing(source: Path) -> dict[str, str]:
+    """An environment in which Python takes `fedltsat` from this folder, whatever the working folder holds."""
+    return os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
+
+
+def fedltsat(*arguments: object, status: int = 0, source: Path = HERE.parent) -> tuple[float, float]:
+    """The wall seconds and the peak MB of a command. `source=release()` runs the release's."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "fedltsat", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(command, env=importing(source), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, ended, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(ended)
     if process.returncode != status:

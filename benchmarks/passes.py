@@ -81,3 +81,6 @@ def against_skyfield_and_brahe() -> Iterator[str]:
         ours, _ = fedltsat("passes", *sources, "--hours", 168, "--out", Path(folder, "week.csv"))
     seconds, _ = find_events(iridium_over("ksat"), 7)
     yield f"the command, a week over 36 KSAT stations: {ours:.2f} s against {seconds:.0f} s, {seconds / ours:.0f} times"
+
+
+BENCHMARKS = {"passes": against_skyfield_and_brahe}

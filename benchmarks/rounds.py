@@ -103,3 +103,6 @@ def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
     if 100 not in stamps:
         raise RuntimeError(f"{app} did not finish:\n{(home / 'log').read_text()[-3000:]}")
     return (stamps[100] - stamps[20]) / 80
+
+
+BENCHMARKS = {"round": against_decent_bench, "flower": against_stock_flower}

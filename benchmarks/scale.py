@@ -42,3 +42,6 @@ def startup() -> Iterator[str]:
     for arguments, status in ((["--help"], 0), (["run", "--set", "strategy.rh=1"], 2)):
         seconds = statistics.median(fedltsat(*arguments, status=status)[0] for _ in range(9))
         yield f"fedltsat {' '.join(arguments)}: {seconds:.2f} s"
+
+
+BENCHMARKS = {"starlink": starlink, "scaling": tenfold, "startup": startup}
