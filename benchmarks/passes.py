@@ -12,21 +12,21 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 from benchmarks.harness import HERE, data, fedltsat, peer
 from fedltsat.files.times import DAY_MS, iso
-from fedltsat.orbital.mission import open_sky, passes_until
-from fedltsat.orbital.sky import Sky
+from fedltsat.orbital.mission import open_contact_plan, passes_until
+from fedltsat.orbital.network.contact_plan import ContactPlan
 from fedltsat.settings import load_scenario
 
 
-def iridium_over(network: str) -> Sky:
+def iridium_over(network: str) -> ContactPlan:
     files = {
         "constellation.orbits": data("orbits/iridium-next.tle"),
         "ground.stations": data(f"stations/{network}.geojson"),
     }
     settings = load_scenario(None, files)
-    return open_sky(settings.constellation, settings.ground)
+    return open_contact_plan(settings.constellation, settings.ground)
 
 
-def find_events(sky: Sky, days: int) -> tuple[float, np.ndarray]:
+def find_events(sky: ContactPlan, days: int) -> tuple[float, np.ndarray]:
     """Skyfield's seconds, and its rises in seconds from the start."""
     timescale = load.timescale()
     start, end = (

@@ -24,7 +24,7 @@ def our_round(settings: dict[str, object], folder: Path) -> float:
 
     stamps: list[float] = []
     prepared = prepare(load_scenario(None, settings), read_data=True)
-    prepared.mission.sky._kept.clear()  # Or a repeat would find its passes ready.
+    prepared.mission.contacts._kept.clear()  # Or a repeat would find its passes ready.
     run_locally(prepared, folder, Options(lambda row: stamps.append(time.perf_counter())))
     return float(np.diff(stamps[WARM_UP_ROUNDS:]).mean())
 

@@ -34,7 +34,7 @@ def data():
 @pytest.fixture
 def fly(tmp_path, monkeypatch):
     """Runs the small scenario with some changes. It draws no report, which would take longer than the run."""
-    monkeypatch.setattr("fedltsat.records.report.write_report", lambda folder: None)
+    monkeypatch.setattr("fedltsat.report.write_report", lambda folder: None)
     numbers = itertools.count()
 
     def fly(changes=(), base=SMALL, scenario=None):

@@ -13,7 +13,7 @@ import fedltsat
 from fedltsat.cli import app
 from fedltsat.client.app import app as client_app
 from fedltsat.engines.local import LocalGrid
-from fedltsat.records.report import write_report
+from fedltsat.report import write_report
 from fedltsat.server.preflight import prepare
 from fedltsat.server.session import Options, Session
 from fedltsat.settings import load_scenario

@@ -13,14 +13,14 @@ import numpy as np
 from flwr.app import ConfigRecord, Context, Message, RecordDict
 from flwr.clientapp import ClientApp
 
-from fedltsat import briefing as keys
+from fedltsat import node_config as keys
 from fedltsat.client.disk import DiskShelf
-from fedltsat.client.onboard import Equipment, Shift, equipment_for
+from fedltsat.client.onboard import ClientRuntime, LocalRound, runtime_for
 from fedltsat.link.satellite import answer
 from fedltsat.link.snapshots import SnapshotStore
 
 
-def make_client_app(equip: Callable[[str, str | None], Equipment] = equipment_for) -> ClientApp:
+def make_client_app(equip: Callable[[str, str | None], ClientRuntime] = runtime_for) -> ClientApp:
     app = ClientApp()
 
     @app.query()
@@ -31,28 +31,31 @@ def make_client_app(equip: Callable[[str, str | None], Equipment] = equipment_fo
     @app.train()
     def train(message: Message, context: Context) -> Message:
         order = _order(message)
-        equipment = equip(order[keys.BRIEFING], cast("str | None", context.node_config.get("data")))
-        briefing, durable = equipment.briefing, "state" in context.node_config
-        private = durable and briefing.settings.solver.name == "noisy-gd"
-        shift = Shift(
-            equipment,
+        runtime = equip(order[keys.CONFIG], cast("str | None", context.node_config.get("data")))
+        config, durable = runtime.config, "state" in context.node_config
+        private = durable and config.settings.solver.name == "noisy-gd"
+        local_round = LocalRound(
+            runtime,
             dict(zip(order[keys.SATELLITES], order[keys.SHARES], strict=True)),
             secrets.randbits(63) if private else 0,
         )
-        shelf = DiskShelf(Path(str(context.node_config["state"]), briefing.mission_id)) if durable else _shelf(context)
+        shelf = DiskShelf(Path(str(context.node_config["state"]), config.mission_id)) if durable else _shelf(context)
 
         with np.errstate(all="ignore"):  # Divergence is reported in the reply.
             frames = answer(
-                equipment.link, dict(zip(shift.shares, order[keys.FRAMES], strict=True)), SnapshotStore(shelf), shift
+                runtime.link,
+                dict(zip(local_round.shares, order[keys.FRAMES], strict=True)),
+                SnapshotStore(shelf),
+                local_round,
             )
         content = {
             keys.SATELLITES: list(frames),
             keys.FRAMES: list(frames.values()),
-            keys.SAMPLES: [equipment.learner.samples(shift.shares[satellite]) for satellite in frames],
-            keys.GRADIENTS: shift.gradients_taken,
+            keys.SAMPLES: [runtime.learner.samples(local_round.shares[satellite]) for satellite in frames],
+            keys.GRADIENTS: local_round.gradients_taken,
         }
-        if briefing.measure:
-            content[keys.MODELS] = [shift.models[s].tobytes() if s in shift.models else b"" for s in frames]
+        if config.measure:
+            content[keys.MODELS] = [local_round.models[s].tobytes() if s in local_round.models else b"" for s in frames]
         return _reply(message, content)
 
     # A simulated node has no disk, so the ground keeps its state in the checkpoint. A deployed node's stays on board.

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from fedltsat.link.compressors import Vector
-from fedltsat.settings.schema import Solver
+from fedltsat.settings.sections.learning import Solver
 from fedltsat.tasks.learner import Gradient
 
 ADAM_BETAS = (0.9, 0.999)

@@ -6,15 +6,15 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from fedltsat.briefing import partition_of
 from fedltsat.deploy.compose import compose_file
 from fedltsat.errors import InputError, log
+from fedltsat.node_config import partition_of
 from fedltsat.server.preflight import Prepared, prepare
 from fedltsat.settings import Settings, to_toml
-from fedltsat.settings.schema import Images
+from fedltsat.settings.sections.tasks import Images
 from fedltsat.tasks import samples
 from fedltsat.tasks.images import shares as image_shares
-from fedltsat.tasks.images.album import Album
+from fedltsat.tasks.images.archive import ImageArchive
 
 PACKAGE = Path(__file__).parents[1]
 # A wheel carries these in `image/`. In a checkout they are at the root.
@@ -79,7 +79,7 @@ def _write_inputs(prepared: Prepared, nodes: int, folder: Path) -> str | None:
 def _exporter(settings: Settings, source: Path, satellites: int) -> tuple[str, Callable[[Sequence[int], Path], object]]:
     """The name of a service's data, and a function that writes it. The ground has no shares."""
     if isinstance(settings.task, Images):
-        album = Album(source)
+        album = ImageArchive(source)
         division = image_shares.divide(album, settings.task, satellites, settings.run.seed)
         return "data.zip", lambda shares, target: image_shares.export_shares(album, division, shares, target)
     if not settings.task.is_plugin:

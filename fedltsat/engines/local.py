@@ -6,9 +6,9 @@ from pathlib import Path
 from flwr.app import Context, Message, RecordDict
 from flwr.clientapp import ClientApp
 
-from fedltsat.briefing import PARTITION, PARTITIONS
 from fedltsat.client.app import make_client_app
-from fedltsat.client.onboard import Equipment
+from fedltsat.client.onboard import ClientRuntime
+from fedltsat.node_config import PARTITION, PARTITIONS
 from fedltsat.records.folder import locked
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.session import Options, Session
@@ -40,5 +40,5 @@ class LocalGrid(PlainGrid):
 def run_locally(prepared: Prepared, folder: Path, options: Options) -> None:
     with locked(folder):
         session = Session(prepared, folder, options)
-        equipment = Equipment(session.station.briefing, prepared.learner)  # The data is loaded once, for both ends.
-        session.fly(LocalGrid(make_client_app(lambda *_: equipment)))
+        runtime = ClientRuntime(session.station.config, prepared.learner)  # The data is loaded once, for both ends.
+        session.fly(LocalGrid(make_client_app(lambda *_: runtime)))

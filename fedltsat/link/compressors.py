@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fedltsat.errors import InputError
 from fedltsat.files.specs import Parameter, parse_spec
 from fedltsat.link.bits import Bytes, pack, packed_size, unpack
-from fedltsat.link.chance import draw
+from fedltsat.rng import draw
 
 Vector = NDArray[np.floating[Any]]  # One vector, or one in each row.
 Seeds = Callable[[], NDArray[np.uint64]]  # A seed for each row. Few codecs need them, so they come on request.

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fedltsat.link.chance import Purpose, draw
 from fedltsat.link.compressors import Vector
 from fedltsat.link.frames import Frame, FrameError, Kind, checksum_of, read_frame, reply_salt, write_frame
 from fedltsat.link.protocol import Link
+from fedltsat.rng import Purpose, draw
 
 OUT_OF_STEP = "out of step"
 DIVERGED = "diverged"
 
 
 @dataclass(frozen=True)
-class Offer:
+class OutgoingBatch:
     """A round's downlink: each satellite's frame, and what that satellite will decode."""
 
     frames: dict[int, bytes]
@@ -26,7 +26,7 @@ class Offer:
 
 
 @dataclass
-class Receipt:
+class IncomingBatch:
     """A round's uplink: the accepted updates in satellite order, and why the other replies were refused."""
 
     satellites: list[int]
@@ -59,7 +59,7 @@ class GroundEnd:
         model: Vector,
         statistics: Vector,
         recall: Callable[[int], Vector] | None = None,
-    ) -> Offer:
+    ) -> OutgoingBatch:
         """Frames that carry `model`. `recall` gives the last update of a satellite that has lost its state."""
         link, rows = self.link, np.asarray(members)
         if link.down.shares_memory:
@@ -75,7 +75,7 @@ class GroundEnd:
             bodies = [sent.codes.tobytes()] * len(rows)
             decoded = [link.down.receive(sent.codes, sent.memory)[0]] * len(rows)
 
-        offer = Offer({}, dict(zip(members, decoded, strict=True)), {}, bool(sent.saturated.any()))
+        offer = OutgoingBatch({}, dict(zip(members, decoded, strict=True)), {}, bool(sent.saturated.any()))
         trailer = link.statistics.encode(statistics).tobytes()
         for satellite, body, kind, tag in zip(
             members, bodies, self.next_kinds[rows].tolist(), self.tags[rows].tolist(), strict=True
@@ -92,7 +92,7 @@ class GroundEnd:
         self.next_kinds[rows] = np.maximum(self.next_kinds[rows], Kind.RETRY)
         return offer
 
-    def receive(self, offer: Offer, replies: Mapping[int, bytes]) -> Receipt:
+    def receive(self, offer: OutgoingBatch, replies: Mapping[int, bytes]) -> IncomingBatch:
         """Check the replies to an offer, and accept the sound ones."""
         link = self.link
         refused: dict[int, str] = {}
@@ -103,7 +103,7 @@ class GroundEnd:
             except FrameError as error:
                 refused[satellite] = str(error)
         if not frames:
-            return Receipt([], link.first_model[None][:0], np.zeros((0, link.statistics_length)), refused)
+            return IncomingBatch([], link.first_model[None][:0], np.zeros((0, link.statistics_length)), refused)
 
         rows = np.array(list(frames))
         models = np.array([offer.models[satellite] for satellite in frames])
@@ -125,9 +125,9 @@ class GroundEnd:
         if len(self.up_memory):
             self.up_memory[rows] = updates
         saturated = any(frame.kind == Kind.SATURATED for frame in frames.values())
-        return Receipt(accepted, updates, statistics, refused, saturated)
+        return IncomingBatch(accepted, updates, statistics, refused, saturated)
 
-    def _check(self, offer: Offer, satellite: int, data: bytes) -> Frame:
+    def _check(self, offer: OutgoingBatch, satellite: int, data: bytes) -> Frame:
         if satellite not in offer.frames:
             raise FrameError("not asked")
         frame = read_frame(data, self.link.uplink_bodies, reply_salt(satellite, checksum_of(offer.frames[satellite])))

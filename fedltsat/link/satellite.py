@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fedltsat.link.chance import Purpose, draw
 from fedltsat.link.compressors import Vector
 from fedltsat.link.frames import Frame, FrameError, Kind, checksum_of, read_frame, reply_salt, write_frame
 from fedltsat.link.protocol import Link
 from fedltsat.link.snapshots import Snapshot, SnapshotStore
+from fedltsat.rng import Purpose, draw
 
 # The rows of a snapshot.
 _DOWN, _UP, _STATE = 0, 1, slice(2, None)

@@ -39,7 +39,7 @@ class Satellite:
 
 
 @dataclass(frozen=True)
-class Station:
+class GroundStation:
     """The position is NaN for a station that is known only from a contact plan."""
 
     name: str

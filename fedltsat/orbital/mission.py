@@ -1,4 +1,4 @@
-"""From the settings to a sky: read the sources, pick from them, and leave out what cannot take part."""
+"""From the settings to a contact plan: read the sources, pick from them, and leave out what cannot take part."""
 
 import math
 import time
@@ -10,14 +10,14 @@ import numpy as np
 
 from fedltsat.errors import InputError, listing, log, suggestion
 from fedltsat.files.times import DAY_MS, iso, parse_time, to_ms
-from fedltsat.orbital.bodies import Ints, Mask, Passes, Satellite, Station, join_passes
-from fedltsat.orbital.passes import find_passes
-from fedltsat.orbital.planes import find_planes, parse_planes
-from fedltsat.orbital.sky import STRETCH_MS, OrbitSky, RecordedSky, Sky
+from fedltsat.orbital.bodies import GroundStation, Ints, Mask, Passes, Satellite, join_passes
+from fedltsat.orbital.geometry.passes import find_passes
+from fedltsat.orbital.geometry.planes import find_planes, parse_planes
+from fedltsat.orbital.network.contact_plan import SEGMENT_MS, ContactPlan, OrbitContactPlan, RecordedContactPlan
 from fedltsat.orbital.sources import read_orbits
 from fedltsat.orbital.sources.access import Recording
 from fedltsat.orbital.sources.stations import read_stations
-from fedltsat.settings.schema import Constellation, Ground
+from fedltsat.settings.sections.sky import Constellation, Ground
 
 SURVEY_DAYS = 7
 STALE_ELEMENTS_DAYS = 14
@@ -28,17 +28,17 @@ MOST_NAMED = 1000
 class Mission:
     """`shares` gives each flying satellite's place among the `listed` ones, which is its share of the data."""
 
-    sky: Sky
+    contacts: ContactPlan
     shares: list[int]
     listed: int
 
 
-def open_sky(constellation: Constellation, ground: Ground) -> Sky:
+def open_contact_plan(constellation: Constellation, ground: Ground) -> ContactPlan:
     """Every satellite and station that the settings pick."""
     start_ms = _start_ms(constellation.start)
     source = read_orbits(constellation.orbits, start_ms)
     if isinstance(source, Recording):
-        return _recorded_sky(source, constellation, ground, start_ms)
+        return _recorded_plan(source, constellation, ground, start_ms)
 
     satellites = [source[at] for at in _picked_satellites(source, constellation)]
     stations = read_stations(ground)
@@ -51,12 +51,12 @@ def open_sky(constellation: Constellation, ground: Ground) -> Sky:
             f"The elements of {listing(stale, 3)} are up to {days:.0f} days from the start,"
             " so their passes may be far off."
         )
-    return OrbitSky(satellites, stations, [], start_ms)
+    return OrbitContactPlan(satellites, stations, [], start_ms)
 
 
 def plan_mission(constellation: Constellation, ground: Ground, relay: bool) -> Mission:
     """The sky of those satellites that can take part, with their planes."""
-    everyone = open_sky(constellation, ground)
+    everyone = open_contact_plan(constellation, ground)
     seen, failed = _survey(everyone)
     names = np.array([str(satellite) for satellite in everyone.satellites])
     if failed.all():
@@ -83,53 +83,57 @@ def plan_mission(constellation: Constellation, ground: Ground, relay: bool) -> M
     else:
         planes = find_planes(satellites, everyone.start_ms)
 
-    sky: Sky = OrbitSky(satellites, everyone.stations, planes, everyone.start_ms)
-    if isinstance(everyone, RecordedSky):
+    contacts: ContactPlan = OrbitContactPlan(satellites, everyone.stations, planes, everyone.start_ms)
+    if isinstance(everyone, RecordedContactPlan):
         passes = _only(everyone.passes, shares, np.arange(len(everyone.stations)))
-        sky = RecordedSky(satellites, everyone.stations, planes, everyone.start_ms, passes)
+        contacts = RecordedContactPlan(satellites, everyone.stations, planes, everyone.start_ms, passes)
         if relay and not planes and len(satellites) > 1:
             log.warning(
                 "A contact plan has no orbits, so there is no relay unless constellation.planes lists the rings."
             )
-    return Mission(sky, shares.tolist(), len(seen))
+    return Mission(contacts, shares.tolist(), len(seen))
 
 
-def passes_until(sky: Sky, end_ms: int) -> Passes:
+def passes_until(contacts: ContactPlan, end_ms: int) -> Passes:
     """Every pass from the sky's start, in order of time."""
-    stretches = [sky.stretch(number) for number in range(-(-(end_ms - sky.start_ms) // STRETCH_MS))]
-    parts = [stretch.passes for stretch in stretches]
-    if isinstance(sky, OrbitSky):
-        # A pass that the end cuts short may not have reached its peak, so the last stretch is found anew.
-        if (end_ms - sky.start_ms) % STRETCH_MS:
+    segments = [contacts.segment(number) for number in range(-(-(end_ms - contacts.start_ms) // SEGMENT_MS))]
+    parts = [segment.passes for segment in segments]
+    if isinstance(contacts, OrbitContactPlan):
+        # A pass that the end cuts short may not have reached its peak, so the last segment is found anew.
+        if (end_ms - contacts.start_ms) % SEGMENT_MS:
             parts[-1] = find_passes(
-                sky.satellites, sky.stations, sky.start_ms + (len(parts) - 1) * STRETCH_MS, end_ms
+                contacts.satellites, contacts.stations, contacts.start_ms + (len(parts) - 1) * SEGMENT_MS, end_ms
             ).passes
-        failed = np.flatnonzero(np.any([stretch.failed for stretch in stretches], axis=0))
+        failed = np.flatnonzero(np.any([segment.failed for segment in segments], axis=0))
         if len(failed):
-            names = listing((sky.satellites[at] for at in failed), MOST_NAMED)
+            names = listing((contacts.satellites[at] for at in failed), MOST_NAMED)
             log.warning(f"SGP4 fails for these, so their passes stop early: {names}.")
     passes = join_passes(parts)
     passes = passes._replace(end_ms=passes.end_ms.clip(None, end_ms)).take(passes.start_ms < end_ms)
     return passes.take(np.argsort(passes.start_ms, kind="stable"))
 
 
-def _survey(sky: Sky) -> tuple[Mask, Mask]:
+def _survey(contacts: ContactPlan) -> tuple[Mask, Mask]:
     """Who gets a contact, and for whom SGP4 fails before that."""
-    seen, failed = np.zeros((2, len(sky.satellites)), bool)
-    if isinstance(sky, RecordedSky):
-        seen[sky.passes.satellite[sky.passes.end_ms > sky.start_ms]] = True
+    seen, failed = np.zeros((2, len(contacts.satellites)), bool)
+    if isinstance(contacts, RecordedContactPlan):
+        seen[contacts.passes.satellite[contacts.passes.end_ms > contacts.start_ms]] = True
         return seen, failed
-    for start_ms in range(sky.start_ms, sky.start_ms + SURVEY_DAYS * DAY_MS, STRETCH_MS):
+    for start_ms in range(contacts.start_ms, contacts.start_ms + SURVEY_DAYS * DAY_MS, SEGMENT_MS):
         waiting = np.flatnonzero(~seen & ~failed)
         if not len(waiting):
             break
-        sighting = find_passes([sky.satellites[at] for at in waiting], sky.stations, start_ms, start_ms + STRETCH_MS)
+        sighting = find_passes(
+            [contacts.satellites[at] for at in waiting], contacts.stations, start_ms, start_ms + SEGMENT_MS
+        )
         seen[waiting[sighting.passes.satellite]] = True
         failed[waiting[sighting.failed]] = True
     return seen, failed
 
 
-def _recorded_sky(recording: Recording, constellation: Constellation, ground: Ground, start_ms: int | None) -> Sky:
+def _recorded_plan(
+    recording: Recording, constellation: Constellation, ground: Ground, start_ms: int | None
+) -> ContactPlan:
     satellites = _picked_satellites(recording.satellites, constellation)
     stations = _matching([[name] for name in recording.station_names], ground.select, "ground.select")
     passes = _only(recording.passes, np.array(satellites), np.array(stations))
@@ -137,9 +141,9 @@ def _recorded_sky(recording: Recording, constellation: Constellation, ground: Gr
         raise InputError(f"{constellation.orbits}: no pass joins the satellites and the stations that were picked.")
     known = {station.name: station for station in read_stations(ground)}  # For their antennas, and the map.
     names = [recording.station_names[at] for at in stations]
-    return RecordedSky(
+    return RecordedContactPlan(
         [recording.satellites[at] for at in satellites],
-        [known.get(name) or Station(name, math.nan, math.nan, 0.0, math.nan, ground.antennas) for name in names],
+        [known.get(name) or GroundStation(name, math.nan, math.nan, 0.0, math.nan, ground.antennas) for name in names],
         [],
         int(passes.start_ms.min()) if start_ms is None else start_ms,
         passes,

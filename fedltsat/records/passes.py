@@ -10,7 +10,7 @@ from fedltsat.errors import InputError, listing, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_cell
 from fedltsat.files.times import HOUR_MS
-from fedltsat.orbital.mission import open_sky, passes_until
+from fedltsat.orbital.mission import open_contact_plan, passes_until
 from fedltsat.records.wording import counted
 from fedltsat.settings import Settings
 
@@ -24,16 +24,23 @@ def write_passes(settings: Settings, hours: float | None, out: Path | None) -> N
         raise InputError(f"--hours is {hours:g}, but must be above 0 and at most {MAX_HOURS}.")
     if out and out.exists():
         raise InputError(f"{out}: already exists. Choose another --out.")
-    sky = open_sky(settings.constellation, settings.ground)
-    end_ms = sky.end_ms if hours is None and sky.end_ms else sky.start_ms + round((hours or DEFAULT_HOURS) * HOUR_MS)
-    if len(sky.satellites) * len(sky.stations) * (end_ms - sky.start_ms) / (24 * HOUR_MS) > MAX_PAIR_DAYS:
+    contacts = open_contact_plan(settings.constellation, settings.ground)
+    end_ms = (
+        contacts.end_ms
+        if hours is None and contacts.end_ms
+        else contacts.start_ms + round((hours or DEFAULT_HOURS) * HOUR_MS)
+    )
+    if (
+        len(contacts.satellites) * len(contacts.stations) * (end_ms - contacts.start_ms) / (24 * HOUR_MS)
+        > MAX_PAIR_DAYS
+    ):
         raise InputError(f"--hours: satellites × stations × days is past the limit of {MAX_PAIR_DAYS:,}.")
-    passes = passes_until(sky, max(end_ms, sky.start_ms + 1))
-    if len(unseen := np.setdiff1d(np.arange(len(sky.satellites)), passes.satellite)):
-        log.warning(f"No pass in this time for {listing(sky.satellites[at] for at in unseen)}.")
+    passes = passes_until(contacts, max(end_ms, contacts.start_ms + 1))
+    if len(unseen := np.setdiff1d(np.arange(len(contacts.satellites)), passes.satellite)):
+        log.warning(f"No pass in this time for {listing(contacts.satellites[at] for at in unseen)}.")
 
-    satellites = [f"{satellite.id},{csv_cell(satellite.name)}" for satellite in sky.satellites]
-    stations = [csv_cell(station.name) for station in sky.stations]
+    satellites = [f"{satellite.id},{csv_cell(satellite.name)}" for satellite in contacts.satellites]
+    stations = [csv_cell(station.name) for station in contacts.stations]
     starts, ends = (
         np.datetime_as_string(edge.astype("datetime64[ms]")).tolist() for edge in (passes.start_ms, passes.end_ms)
     )

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fedltsat.orbital.propagation import satellite_positions_km
-from fedltsat.orbital.sky import OrbitSky, Sky
+from fedltsat.orbital.geometry.propagation import satellite_positions_km
+from fedltsat.orbital.network.contact_plan import ContactPlan, OrbitContactPlan
 
 TRACKS = 12
 TRACK_MINUTES = 100
@@ -14,26 +14,26 @@ MOST_MARKERS = 1500
 MOST_PASSES = 4000
 
 
-def describe_sky(sky: Sky) -> dict[str, Any]:
+def describe_sky(contacts: ContactPlan) -> dict[str, Any]:
     """Stations, where the satellites start, some ground tracks, and the first passes."""
-    passes = sky.stretch(0).passes
+    passes = contacts.segment(0).passes
     passes = passes.take(np.argsort(passes.start_ms, kind="stable")[:MOST_PASSES])
-    seconds = [((edge - sky.start_ms) / 1000).round().tolist() for edge in (passes.start_ms, passes.end_ms)]
+    seconds = [((edge - contacts.start_ms) / 1000).round().tolist() for edge in (passes.start_ms, passes.end_ms)]
     description = {
-        "start_ms": sky.start_ms,
+        "start_ms": contacts.start_ms,
         "stations": [
             [s.name, *((None, None) if math.isnan(s.latitude_degrees) else (s.longitude_degrees, s.latitude_degrees))]
-            for s in sky.stations
+            for s in contacts.stations
         ],
         "passes": list(zip(passes.station.tolist(), *seconds, strict=True)),
         "satellites": [],
         "tracks": [],
     }
-    if isinstance(sky, OrbitSky):
-        everyone = list(range(len(sky.satellites)))
-        leaders = [plane[0] for plane in sky.planes] or everyone
-        description["satellites"] = [track[0] for track in _tracks(sky, _spread(everyone, MOST_MARKERS), 1)]
-        description["tracks"] = _tracks(sky, _spread(leaders, TRACKS), TRACK_MINUTES)
+    if isinstance(contacts, OrbitContactPlan):
+        everyone = list(range(len(contacts.satellites)))
+        leaders = [plane[0] for plane in contacts.planes] or everyone
+        description["satellites"] = [track[0] for track in _tracks(contacts, _spread(everyone, MOST_MARKERS), 1)]
+        description["tracks"] = _tracks(contacts, _spread(leaders, TRACKS), TRACK_MINUTES)
     return description
 
 
@@ -41,10 +41,10 @@ def _spread(items: list[int], most: int) -> list[int]:
     return items[:: -(-len(items) // most)]
 
 
-def _tracks(sky: Sky, which: list[int], minutes: int) -> list[Any]:
+def _tracks(contacts: ContactPlan, which: list[int], minutes: int) -> list[Any]:
     """Longitude and geocentric latitude, each minute."""
     positions = satellite_positions_km(
-        [sky.satellites[at] for at in which], sky.start_ms + 60_000.0 * np.arange(minutes)
+        [contacts.satellites[at] for at in which], contacts.start_ms + 60_000.0 * np.arange(minutes)
     )
     x, y, z = positions[np.isfinite(positions).all(axis=(1, 2))].swapaxes(0, 1)
     return list(np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=2)).round(1).tolist())

@@ -146,7 +146,7 @@ class Study:
 
 def publish_study(folder: Path, title: str, groups: Sequence[Group], crossed: bool = False) -> None:
     """Write the tables and the report, and print the table."""
-    from fedltsat.records.report import write_report
+    from fedltsat.report import write_report
 
     study = Study(title, groups, crossed)
     listed = [{"labels": dict(g.labels), "seeds": g.seeds, "runs": [run.name for run in g.folders]} for g in groups]

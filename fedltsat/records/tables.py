@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fedltsat.errors import InputError
 from fedltsat.files.table import csv_cell, csv_text
 from fedltsat.files.times import iso
-from fedltsat.orbital.sky import Sky
-from fedltsat.orbital.timetable import BROADCAST, Hop
+from fedltsat.orbital.network.contact_plan import ContactPlan
+from fedltsat.orbital.network.timetable import BROADCAST, Hop
 from fedltsat.records.folder import FAULTS, ROUNDS, TRANSFERS
 
 
@@ -37,7 +37,9 @@ _MILLISECONDS = [f"{ms:03}Z" for ms in range(1000)]
 class Tables:
     """Appends to the tables. `lengths` are those of a checkpoint: whatever came after it is cut away."""
 
-    def __init__(self, folder: Path, sky: Sky, lengths: Mapping[str, int] | None, with_transfers: bool) -> None:
+    def __init__(
+        self, folder: Path, contacts: ContactPlan, lengths: Mapping[str, int] | None, with_transfers: bool
+    ) -> None:
         names = [name for name in _HEADERS if with_transfers or name != TRANSFERS]
         for name, length in (lengths or {}).items():
             if not (folder / name).exists() or (folder / name).stat().st_size < length:
@@ -47,9 +49,9 @@ class Tables:
             file.truncate(lengths[name] if lengths else 0)
             if not lengths:
                 file.write(_HEADERS[name].encode() + b"\n")
-        self._ids = [str(satellite.id) for satellite in sky.satellites]
+        self._ids = [str(satellite.id) for satellite in contacts.satellites]
         self._owners = dict(enumerate(self._ids)) | {BROADCAST: ""}
-        self._ends = self._ids + [csv_cell(station.name) for station in reversed(sky.stations)]  # So that ~index works.
+        self._ends = self._ids + [csv_cell(station.name) for station in reversed(contacts.stations)]
 
     def add(self, row: RoundRow, hops: Sequence[Hop], faults: Sequence[tuple[int, str]]) -> None:
         if TRANSFERS in self._files:

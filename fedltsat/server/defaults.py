@@ -8,7 +8,7 @@ from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
 from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
-from fedltsat.settings.schema import FedLT
+from fedltsat.settings.sections.learning import FedLT
 from fedltsat.strategies.algorithm import Problem
 from fedltsat.strategies.registry import derived_settings, strategy_class
 from fedltsat.tasks.learner import Curvature, Learner
@@ -44,7 +44,7 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
         )
     problem = Problem(flying, cohort, solver.steps, curvature.least, curvature.greatest, step_size, stride)
     derived = derived_settings(settings, problem) | {
-        "constellation.start": iso(mission.sky.start_ms),
+        "constellation.start": iso(mission.contacts.start_ms),
         "faults.retire-after": settings.faults.retire_after or _misses_to_retire(settings.radio.loss),
     }
 

@@ -9,9 +9,9 @@ from flwr.app import ConfigRecord, Message, RecordDict
 from flwr.common.constant import ErrorCode
 from flwr.serverapp import Grid
 
-from fedltsat import briefing as keys
-from fedltsat.briefing import partition_of
+from fedltsat import node_config as keys
 from fedltsat.errors import RunError, log
+from fedltsat.node_config import partition_of
 
 _ERRORS_IN_THE_APP = (ErrorCode.CLIENT_APP_RAISED_EXCEPTION, ErrorCode.LOAD_CLIENT_APP_EXCEPTION)
 
@@ -59,11 +59,11 @@ class Nodes:
     def offline(self) -> set[int]:
         return self.satellites_of(set(range(self.partitions)) - self.ids.keys())
 
-    def exchange(self, briefing: str, frames: Mapping[int, bytes]) -> Answers:
+    def exchange(self, config: str, frames: Mapping[int, bytes]) -> Answers:
         groups = self._by_partition(list(frames))
         orders = {
             partition: {
-                keys.BRIEFING: briefing,
+                keys.CONFIG: config,
                 keys.SATELLITES: satellites,
                 keys.SHARES: [self.shares[satellite] for satellite in satellites],
                 keys.FRAMES: [frames[satellite] for satellite in satellites],

@@ -11,9 +11,9 @@ import numpy as np
 from fedltsat.errors import InputError, Remarks
 from fedltsat.link.compressors import make_codec
 from fedltsat.orbital.mission import Mission, plan_mission
-from fedltsat.server.outages import Outages, parse_outages
+from fedltsat.orbital.network.outages import Outages, parse_outages
 from fedltsat.settings import Settings
-from fedltsat.settings.schema import Constellation, Ground
+from fedltsat.settings.sections.sky import Constellation, Ground
 
 if TYPE_CHECKING:
     from fedltsat.tasks.learner import Learner
@@ -43,7 +43,7 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
             )
         if schedule.deadline_seconds is not None and schedule.deadline_seconds <= schedule.train_seconds:
             raise InputError("schedule.deadline-seconds must be longer than schedule.train-seconds.")
-        outages = parse_outages(settings.faults.outages, mission.sky)
+        outages = parse_outages(settings.faults.outages, mission.contacts)
 
         # PyTorch and Flower take seconds to import, which the checks above need not wait for.
         from fedltsat.server.defaults import load_task

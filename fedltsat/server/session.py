@@ -22,9 +22,9 @@ from fedltsat.records import folder as files
 from fedltsat.records.checkpoint import read_checkpoint, write_checkpoint
 from fedltsat.records.sky import describe_sky
 from fedltsat.records.tables import RoundRow, Tables
+from fedltsat.server.ground_server import GroundServer
 from fedltsat.server.nodes import Nodes
 from fedltsat.server.preflight import Prepared
-from fedltsat.server.station import Station
 from fedltsat.settings import to_toml
 
 # Checkpoints come at least this far apart, and take no more than this share of the time.
@@ -49,7 +49,7 @@ class Session:
         self.prepared, self.folder, self.options = prepared, folder, options
         path = folder / files.CHECKPOINT
         self.saved = read_checkpoint(path) if path.exists() else {}
-        self.station = Station(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
+        self.station = GroundServer(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
         self.warnings: list[str] = self.saved.get("warnings", prepared.warnings)
         if self.saved:
             if self.saved["fingerprint"] != self._fingerprint():
@@ -78,11 +78,11 @@ class Session:
         settings, mission = self.prepared.settings, self.prepared.mission
         nodes = Nodes(grid, mission.shares, settings.faults.timeout_seconds, self.options.roster)
         write_atomically(self.folder / files.SCENARIO, to_toml(settings.flat()))
-        tables = Tables(self.folder, mission.sky, self.saved.get("lengths"), with_transfers=not self.options.lean)
+        tables = Tables(self.folder, mission.contacts, self.saved.get("lengths"), with_transfers=not self.options.lean)
         with closing(tables), Remarks() as self.remarks, np.errstate(all="ignore"):
             self._write_summary("running")
             if not self.options.lean:
-                files.write_json(self.folder / files.SKY, describe_sky(mission.sky), indent=None)
+                files.write_json(self.folder / files.SKY, describe_sky(mission.contacts), indent=None)
             try:
                 nodes.gather(everyone=True)
                 nodes.restore_states(self.saved.pop("satellites", {}))
@@ -121,7 +121,7 @@ class Session:
 
     def _checkpoint(self, nodes: Nodes, tables: Tables) -> None:
         state = {
-            "mission_id": self.station.briefing.mission_id,
+            "mission_id": self.station.config.mission_id,
             "fingerprint": self._fingerprint(),
             "lengths": tables.commit(),
             "warnings": self._warnings(),
@@ -131,20 +131,22 @@ class Session:
         write_checkpoint(self.folder / files.CHECKPOINT, state)
 
     def _finish(self, status: str, message: str = "") -> None:
-        station, sky = self.station, self.prepared.mission.sky
+        station, contacts = self.station, self.prepared.mission.contacts
         if np.isfinite(model := station.coordinator.model()).all():
             write_atomically(
                 self.folder / files.MODEL, save(station.learner.layout.state_dict(model, station.statistics))
             )
-        planes = {member: number for number, plane in enumerate(sky.planes, 1) for member in plane}
-        counts = zip(sky.satellites, station.presence.asked.tolist(), station.presence.answered.tolist(), strict=True)
+        planes = {member: number for number, plane in enumerate(contacts.planes, 1) for member in plane}
+        counts = zip(
+            contacts.satellites, station.presence.asked.tolist(), station.presence.answered.tolist(), strict=True
+        )
         rows = [(s.id, s.name, planes.get(at, ""), asked, answered) for at, (s, asked, answered) in enumerate(counts)]
         write_atomically(
             self.folder / files.SATELLITES, csv_text([("satellite", "name", "plane", "asked", "answered"), *rows])
         )
         self._write_summary(status, message)
         if not self.options.lean:
-            from fedltsat.records.report import write_report
+            from fedltsat.report import write_report
 
             write_report(self.folder)
 
@@ -158,7 +160,7 @@ class Session:
     def _fingerprint(self) -> int:
         """What a checkpoint's arrays depend on for their meaning."""
         settings, link = self.prepared.settings, self.station.link
-        ids = [satellite.id for satellite in self.prepared.mission.sky.satellites]
+        ids = [satellite.id for satellite in self.prepared.mission.contacts.satellites]
         shape = [
             ids,
             settings.strategy.name,

@@ -10,7 +10,8 @@ import tomli_w
 
 from fedltsat.errors import InputError, suggestion
 from fedltsat.files.text import read_text
-from fedltsat.settings.schema import FORMAT, NAMED, Settings, Value
+from fedltsat.settings.schema import FORMAT, NAMED, Settings
+from fedltsat.settings.sections.base import Value
 from fedltsat.settings.validation import merged, validate
 
 BUNDLED = Path(__file__).parent / "scenarios"

@@ -9,7 +9,8 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from fedltsat.errors import InputError, suggestion
-from fedltsat.settings.schema import NAMED, PLAIN, Plugin, Section, Settings, Value, all_keys, full_key, keys_of
+from fedltsat.settings.schema import NAMED, PLAIN, Settings, all_keys, full_key, keys_of
+from fedltsat.settings.sections.base import Plugin, Section, Value
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:\w+")
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fedltsat.link.compressors import Vector
 from fedltsat.strategies.arrays import shaped_like, to_vector
-from fedltsat.strategies.ledger import Ledger
+from fedltsat.strategies.update_table import UpdateTable
 
 
 class State(NamedTuple):
@@ -104,7 +104,7 @@ class Algorithm(Strategy):
     # The ground half.
 
     def begin(self, model: Vector) -> None:
-        self.ledger = Ledger(self.initial_state(model).z, self.satellites)
+        self.ledger = UpdateTable(self.initial_state(model).z, self.satellites)
 
     def model(self) -> Vector:
         """The ground's model."""

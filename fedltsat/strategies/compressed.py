@@ -16,7 +16,7 @@ from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector, make_codec
 from fedltsat.link.feedback import MODES, Channel
 from fedltsat.link.frames import Kind
-from fedltsat.link.ground import GroundEnd, Offer
+from fedltsat.link.ground import GroundEnd, OutgoingBatch
 from fedltsat.link.protocol import Link
 from fedltsat.link.satellite import Work, answer
 from fedltsat.link.snapshots import SnapshotStore
@@ -61,7 +61,7 @@ class Compressed(Strategy):
         if self.feedback not in MODES:
             raise InputError(f"feedback is {self.feedback!r}, but must be one of {', '.join(MODES)}.")
         self._ends: dict[int, GroundEnd] = {}
-        self._offers: dict[int, Offer] = {}
+        self._offers: dict[int, OutgoingBatch] = {}
 
     def configure_train(
         self, server_round: int, arrays: ArrayRecord, config: ConfigRecord, grid: Grid

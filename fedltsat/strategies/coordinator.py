@@ -15,7 +15,7 @@ from fedltsat.link.compressors import Vector
 from fedltsat.strategies.algorithm import Algorithm, Updates
 from fedltsat.strategies.arrays import shaped_like, to_vector
 from fedltsat.strategies.grid import PlainGrid
-from fedltsat.strategies.ledger import Ledger
+from fedltsat.strategies.update_table import UpdateTable
 
 
 class Coordinator:
@@ -48,9 +48,9 @@ class Coordinator:
         return {"strategy": self.strategy}
 
     @property
-    def _ledger(self) -> Ledger | None:
+    def _ledger(self) -> UpdateTable | None:
         ledger = getattr(self.strategy, "ledger", None)
-        return ledger if isinstance(ledger, Ledger) else None
+        return ledger if isinstance(ledger, UpdateTable) else None
 
 
 class MessageCoordinator(Coordinator):

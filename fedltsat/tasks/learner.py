@@ -14,7 +14,7 @@ from torch.utils.data import Dataset
 
 from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
-from fedltsat.settings.schema import Solver
+from fedltsat.settings.sections.learning import Solver
 from fedltsat.tasks.layout import Layout
 from fedltsat.tasks.task import Batch, Task, fetch, size_of
 

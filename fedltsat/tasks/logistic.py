@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.utils.data import TensorDataset
 
 from fedltsat.link.compressors import Vector
-from fedltsat.settings.schema import Solver
+from fedltsat.settings.sections.learning import Solver
 from fedltsat.tasks.learner import Curvature, Gradient, Learner
 from fedltsat.tasks.samples import Samples
 from fedltsat.tasks.task import Task

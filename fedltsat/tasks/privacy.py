@@ -4,7 +4,7 @@ import importlib.util
 import warnings
 
 from fedltsat.errors import InputError
-from fedltsat.settings.schema import Solver
+from fedltsat.settings.sections.learning import Solver
 
 
 def require_accountant() -> None:

@@ -8,7 +8,7 @@ import torch
 from fedltsat.errors import InputError
 from fedltsat.files.plugins import checked_arguments, load_plugin
 from fedltsat.settings import Settings
-from fedltsat.settings.schema import Images, Logistic
+from fedltsat.settings.sections.tasks import Images, Logistic
 from fedltsat.tasks import samples
 from fedltsat.tasks.allocator import keep_freed_memory
 from fedltsat.tasks.learner import Learner, seed_everything

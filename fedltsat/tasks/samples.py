@@ -15,7 +15,7 @@ from torch import Tensor
 
 from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
-from fedltsat.settings.schema import Logistic
+from fedltsat.settings.sections.tasks import Logistic
 
 MAX_DATA_BYTES = 16 * 2**30
 CACHE_LINE_BYTES = 64

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from skyfield.api import EarthSatellite, wgs84
 
-from fedltsat.orbital.mission import open_sky, passes_until, plan_mission
+from fedltsat.orbital.mission import open_contact_plan, passes_until, plan_mission
 from fedltsat.settings import load_scenario
 from tests.orbits import START, START_MS, TIMESCALE, rings, skyfield_times, tle, unix_ms
 from tests.support import command, rows
@@ -38,7 +38,7 @@ def sky_of(folder, elements, stations=STATIONS, plan=False, **more):
     return (
         plan_mission(settings.constellation, settings.ground, True)
         if plan
-        else open_sky(settings.constellation, settings.ground)
+        else open_contact_plan(settings.constellation, settings.ground)
     )
 
 
@@ -49,7 +49,7 @@ def elevations(elements, latitude, longitude, times):
 
 @pytest.fixture(scope="module")
 def scan():
-    """Every two seconds of 26 hours, which spans five stretches."""
+    """Every two seconds of 26 hours, which spans five segments."""
     ms = START_MS + 2000 * np.arange(26 * 1800 + 1)
     return ms, skyfield_times(ms)
 
@@ -133,12 +133,12 @@ def test_iridium_has_six_closed_rings_without_its_spares(data):
     members = [member for plane in sky.planes for member in plane]
     assert sorted(map(len, sky.planes)) == [11, 11, 11, 11, 11, 12]
     assert {round(sky.satellites[member].orbit.no_kozai * 1440 / (2 * np.pi), 2) for member in members} == {14.34}
-    assert np.flatnonzero(sky.stretch(0).crosslinks.ahead >= 0).tolist() == sorted(members)
+    assert np.flatnonzero(sky.segment(0).crosslinks.ahead >= 0).tolist() == sorted(members)
 
 
 def test_neighbours_that_the_earth_hides_from_each_other_get_no_link(tmp_path):
-    assert (sky_of(tmp_path, rings(each=11), plan=True).sky.stretch(0).crosslinks.ahead >= 0).all()
-    assert (sky_of(tmp_path, rings(each=5), plan=True).sky.stretch(0).crosslinks.ahead < 0).all()
+    assert (sky_of(tmp_path, rings(each=11), plan=True).sky.segment(0).crosslinks.ahead >= 0).all()
+    assert (sky_of(tmp_path, rings(each=5), plan=True).sky.segment(0).crosslinks.ahead < 0).all()
 
 
 def test_spares_parked_together_are_no_plane(tmp_path):

@@ -10,7 +10,7 @@ from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 
 from fedltsat import InputError
-from fedltsat.orbital.mission import open_sky
+from fedltsat.orbital.mission import open_contact_plan
 from fedltsat.orbital.sources import read_orbits
 from fedltsat.orbital.sources.access import Recording
 from fedltsat.orbital.sources.stations import read_stations
@@ -210,11 +210,11 @@ def test_satellites_and_stations_are_picked_by_pattern_and_count(tmp_path):
     (tmp_path / "rings.tle").write_text(rings())
     picks = {"constellation.select": "sat 2*, 5", "constellation.count": 3, "ground.select": ["tromsø", "S*"]}
     chosen = load_scenario(None, {"constellation.orbits": tmp_path / "rings.tle"} | picks)
-    sky = open_sky(chosen.constellation, chosen.ground)
+    sky = open_contact_plan(chosen.constellation, chosen.ground)
     assert [satellite.id for satellite in sky.satellites] == [2, 5, 20]
     assert [station.name for station in sky.stations] == ["Sioux Falls", "Sanya", "Tromsø", "Shadnagar"]
     with pytest.raises(InputError, match="Did you mean Tromsø"):
-        open_sky(chosen.constellation, validate({"ground.select": "Tromso"}).ground)
+        open_contact_plan(chosen.constellation, validate({"ground.select": "Tromso"}).ground)
 
 
 REAL = {

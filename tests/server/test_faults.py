@@ -3,9 +3,9 @@ import pytest
 from flwr.app import RecordDict
 
 import fedltsat
-from fedltsat.briefing import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES
 from fedltsat.client.app import app as client_app
 from fedltsat.engines.local import FIRST_NODE_ID, LocalGrid
+from fedltsat.node_config import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES
 from fedltsat.server import memory
 from fedltsat.server.preflight import prepare
 from fedltsat.server.session import Options, Session
@@ -24,7 +24,7 @@ def faults(run):
 @pytest.fixture
 def on_nodes(tmp_path, monkeypatch):
     """Runs on three nodes in this process. `meddle(grid, round, message)` may answer in a node's place."""
-    monkeypatch.setattr("fedltsat.records.report.write_report", lambda folder: None)
+    monkeypatch.setattr("fedltsat.report.write_report", lambda folder: None)
 
     def on_nodes(changes, meddle, node_config=()):
         done = [0]

@@ -9,7 +9,7 @@ from PIL import Image
 import fedltsat
 from fedltsat.settings import validate
 from fedltsat.tasks.images import album as album_module
-from fedltsat.tasks.images.album import Album
+from fedltsat.tasks.images.archive import ImageArchive
 from fedltsat.tasks.images.shares import divide
 from fedltsat.tasks.samples import from_file, generated
 from tests.support import SMALL, results
@@ -26,7 +26,7 @@ IMAGES = {key: value for key, value in SMALL.items() if not key.startswith("task
 
 def division(path, satellites=6, seed=0, **options):
     task = validate({"task.name": "images"} | {f"task.{key}": value for key, value in options.items()}).task
-    return divide(Album(path), task, satellites, seed)
+    return divide(ImageArchive(path), task, satellites, seed)
 
 
 def test_the_saved_model_classifies_an_image_as_the_docs_say(fly, album):
@@ -71,7 +71,7 @@ def test_images_of_any_size_mode_and_format_decode_to_the_same_grey(tmp_path):
         grey.convert(mode).save(tmp_path / "grey" / name)
     Image.fromarray(np.full((5, 9), 102 * 257, np.uint16)).save(tmp_path / "grey/g.tiff")
     Image.fromarray(np.full((9, 5), 0.4, np.float32)).save(tmp_path / "grey/h.tiff")
-    album = Album(tmp_path)
+    album = ImageArchive(tmp_path)
     np.testing.assert_allclose(album.decode(album.names, 8), np.full((8, 8, 8, 3), 102), atol=1)
 
 
@@ -85,18 +85,20 @@ def test_an_unreadable_image_is_named_before_training(album, tmp_path):
 def test_what_expands_past_a_limit_is_refused(album, tmp_path, monkeypatch):
     Image.new("1", (9000, 9000)).save(album / "red/bomb.png")
     with pytest.raises(fedltsat.InputError, match=r"bomb\.png is past the limit of 64 million pixels"):
-        Album(album).decode(["red/bomb.png"], 8)
+        ImageArchive(album).decode(["red/bomb.png"], 8)
     monkeypatch.setattr(album_module, "MAX_FILE_BYTES", 2**20)
     with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("red/a.png", bytes(2**21))
     with pytest.raises(fedltsat.InputError, match=r"a\.png expands past the limit"):
-        Album(tmp_path / "bomb.zip")
+        ImageArchive(tmp_path / "bomb.zip")
 
 
 @pytest.mark.parametrize("split", ["iid", "dirichlet"])
 def test_every_image_is_in_one_place_and_tuning_never_sees_the_test_set(album, split):
     final, tuning = division(album, split=split), division(album, seed=1000, split=split, holdout="validation")
-    assert sorted(name for part in [final.test, *final.shares.values()] for name, _ in part) == Album(album).names
+    assert (
+        sorted(name for part in [final.test, *final.shares.values()] for name, _ in part) == ImageArchive(album).names
+    )
     assert len(final.test) == 24
     assert not set(final.test) & {item for part in [tuning.test, *tuning.shares.values()] for item in part}
 

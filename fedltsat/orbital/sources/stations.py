@@ -8,8 +8,8 @@ from fedltsat.errors import InputError, log
 from fedltsat.files.structured import parse_json
 from fedltsat.files.table import Row, find_table, parse_number, title_key
 from fedltsat.files.text import read_text
-from fedltsat.orbital.bodies import MAX_STATIONS, Station
-from fedltsat.settings.schema import Ground
+from fedltsat.orbital.bodies import MAX_STATIONS, GroundStation
+from fedltsat.settings.sections.sky import Ground
 
 MAX_STATION_FILE_BYTES = 16 * 2**20
 
@@ -47,9 +47,11 @@ _METRES_PER = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _DEGREES = re.compile(r"([^°º]+)[°º]\s*(?:([\d.,]+)\s*['\u2032\u2019]\s*(?:([\d.,]+)\s*(?:[\"\u2033\u201d]|''))?)?")
 
 
-def read_stations(ground: Ground) -> list[Station]:
+def read_stations(ground: Ground) -> list[GroundStation]:
     if ground.stations is None:
-        return [Station(name, *at, 0.0, ground.min_elevation, ground.antennas) for name, at in DEFAULT_PLACES.items()]
+        return [
+            GroundStation(name, *at, 0.0, ground.min_elevation, ground.antennas) for name, at in DEFAULT_PLACES.items()
+        ]
     source = ground.stations
     text = read_text(Path(source), MAX_STATION_FILE_BYTES)
     rows, titles = (list(_features(text, source)), {}) if text.lstrip().startswith("{") else _table(text, source)
@@ -60,7 +62,7 @@ def read_stations(ground: Ground) -> list[Station]:
     unit = re.search(r"(km|ft|feet)\W*$", titles.get("altitude", "").lower())
     mark = "," if any("," in row.cells["latitude"] + row.cells["longitude"] for row in rows) else "."
 
-    stations: dict[str, Station] = {}
+    stations: dict[str, GroundStation] = {}
     for number, row in enumerate(rows, 1):
         name = " ".join(row.cells.get("name", "").split()) or f"Station {number}"
         if name.lower() in ("total", "sum", "average"):
@@ -112,7 +114,7 @@ def _features(text: str, source: str) -> Iterator[Row]:
         yield Row(place, cells, 0)
 
 
-def _station(name: str, row: Row, ground: Ground, decimal_mark: str, metres_per_unit: float) -> Station:
+def _station(name: str, row: Row, ground: Ground, decimal_mark: str, metres_per_unit: float) -> GroundStation:
     def optional(column: str, default: float, low: float, high: float, scale: float = 1.0) -> float:
         text = row.cells.get(column, "").removesuffix("m").removesuffix("°")
         value = scale * parse_number(text, row.place, column, decimal_mark) if text else default
@@ -124,7 +126,7 @@ def _station(name: str, row: Row, ground: Ground, decimal_mark: str, metres_per_
     antennas = optional("antennas", ground.antennas, 1, 1000)
     if antennas % 1:
         raise InputError(f"{row.place}: antennas {antennas:g} must be a whole number.")
-    return Station(
+    return GroundStation(
         name,
         latitude,
         longitude - 360 * (longitude > 180),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from fedltsat.errors import InputError
-from fedltsat.settings.schema import Images
-from fedltsat.tasks.images.album import Album
+from fedltsat.settings.sections.tasks import Images
+from fedltsat.tasks.images.archive import ImageArchive
 from fedltsat.tasks.images.cnn import small_cnn
 from fedltsat.tasks.images.shares import divide
 from fedltsat.tasks.task import Batch, BatchedDataset, Task
@@ -21,7 +21,7 @@ MAX_DECODED_BYTES = 16 * 2**30
 class ImageSet(BatchedDataset):
     """RGB images with values from 0 to 1. They are decoded once, when first used."""
 
-    def __init__(self, album: Album, labelled: list[tuple[str, int]], size: int, augment: bool = False) -> None:
+    def __init__(self, album: ImageArchive, labelled: list[tuple[str, int]], size: int, augment: bool = False) -> None:
         self.album, self.size, self.augment = album, size, augment
         self.names = [name for name, _ in labelled]
         self.labels = np.array([label for _, label in labelled], np.int64)
@@ -48,7 +48,7 @@ class ImageSet(BatchedDataset):
 def image_task(options: Images, satellites: int, seed: int) -> Task:
     if options.data is None:
         raise InputError("task.data is needed: a folder or zip of class folders, as in --set task.data=EuroSAT.zip.")
-    album = Album(Path(options.data))
+    album = ImageArchive(Path(options.data))
     if len(album.names) * options.size**2 * 3 > MAX_DECODED_BYTES:
         raise InputError(f"{options.data}: decodes past the limit of {MAX_DECODED_BYTES >> 30} GB. Lower task.size.")
     division = divide(album, options, satellites, seed)

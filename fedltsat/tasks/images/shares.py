@@ -11,8 +11,8 @@ import numpy as np
 
 from fedltsat.errors import InputError, log
 from fedltsat.files.structured import parse_json
-from fedltsat.settings.schema import Images
-from fedltsat.tasks.images.album import MANIFEST, Album
+from fedltsat.settings.sections.tasks import Images
+from fedltsat.tasks.images.archive import MANIFEST, ImageArchive
 
 FORMAT = 1
 VALIDATION_SHARE = 1 / 8
@@ -26,7 +26,7 @@ class Division:
     shares: dict[int, Labelled]
 
 
-def divide(album: Album, options: Images, satellites: int, seed: int) -> Division:
+def divide(album: ImageArchive, options: Images, satellites: int, seed: int) -> Division:
     if album.has_manifest:
         return _read_manifest(album)
     paths = [name.split("/") for name in album.names]
@@ -67,7 +67,7 @@ def divide(album: Album, options: Images, satellites: int, seed: int) -> Divisio
     return Division(classes, [(album.names[at], int(labels[at])) for at in held], shares)
 
 
-def export_shares(album: Album, division: Division, shares: Sequence[int], target: Path) -> None:
+def export_shares(album: ImageArchive, division: Division, shares: Sequence[int], target: Path) -> None:
     """Write a zip that holds only these shares. With none it holds the test set, for the ground."""
     part = Division(
         division.classes, [] if shares else division.test, {share: division.shares[share] for share in shares}
@@ -103,7 +103,7 @@ def _folder_owners(folders: list[str], satellites: int, place: Path) -> np.ndarr
     return np.array([owner[name] for name in folders])
 
 
-def _read_manifest(album: Album) -> Division:
+def _read_manifest(album: ImageArchive) -> Division:
     place = f"{album.path}: {MANIFEST}"
     match parse_json(album.read(MANIFEST).decode(errors="replace"), place):
         case {"format": 1, "classes": classes, "test": test, "shares": shares}:

@@ -1,0 +1,73 @@
+"""The commands for many runs."""
+
+from typing import Annotated
+
+import typer
+
+from fedltsat.cli.options import Jobs, Out, Scenario, Sets, Vary, app, changes_of
+
+
+@app.command()
+def compare(
+    scenario: Scenario = None,
+    vary: Vary = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination, from the scenario's seed up.")] = 3,
+    sets: Sets = None,
+    out: Out = None,
+    jobs: Jobs = None,
+) -> None:
+    """Run every combination of some settings, and tabulate them.
+
+    The same command carries on after an interruption.
+
+    Example: fedltsat compare --vary strategy.name=fedlt --vary strategy.name=fedavg --seeds 5
+    """
+    from fedltsat.studies.compare import compare
+    from fedltsat.studies.design import Design
+
+    compare(Design.parse(scenario, changes_of(sets), vary or []), seeds, out, jobs)
+
+
+@app.command()
+def tune(
+    scenario: Scenario = None,
+    vary: Vary = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination, from seed 1000 up.")] = 2,
+    goal: Annotated[
+        str, typer.Option(metavar="final|hours", help="The best final score, or the fewest hours to the target.")
+    ] = "final",
+    sets: Sets = None,
+    out: Out = None,
+    jobs: Jobs = None,
+) -> None:
+    """Search a grid of settings, and write the best scenario.
+
+    With no --vary it searches the strategy's hyperparameters and the step size, on a grid that widens as needed.
+
+    Example: fedltsat tune paper --vary strategy.rho=10,30,100 --vary solver.step-size=0.01,0.03,0.1
+    """
+    from fedltsat.studies.design import Design
+    from fedltsat.studies.tune import tune
+
+    tune(Design.parse(scenario, changes_of(sets), vary or []), seeds, goal, out, jobs)
+
+
+@app.command()
+def reproduce(
+    table: Annotated[
+        str, typer.Argument(metavar="table1|table2|table3", help="table3 is Table 2 with delta feedback.")
+    ],
+    quick: Annotated[bool, typer.Option("--quick", help="One seed only, in about a minute.")] = False,
+    retune: Annotated[
+        bool, typer.Option("--retune", help="Search for the hyperparameters again, and write tuned.toml.")
+    ] = False,
+    out: Out = None,
+    jobs: Jobs = None,
+) -> None:
+    """Repeat an experiment of the paper.
+
+    Example: fedltsat reproduce table1 --quick
+    """
+    from fedltsat.studies.reproduce import reproduce
+
+    reproduce(table, quick, retune, out, jobs)

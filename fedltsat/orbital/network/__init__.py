@@ -1,0 +1,1 @@
+"""Contacts, the router that books transfers into them, and what goes wrong on the way."""

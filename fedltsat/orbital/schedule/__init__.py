@@ -1,0 +1,1 @@
+"""The mission clock: its events, the controllers that answer them, and the policies that pick satellites."""

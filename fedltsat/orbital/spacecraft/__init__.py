@@ -1,0 +1,1 @@
+"""What a satellite carries: radios, a computer and a battery."""

@@ -1,0 +1,113 @@
+"""The page. Its template is kept in Python because Flower's app bundle drops `.html` files."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from itertools import groupby
+
+from jinja2 import Environment, StrictUndefined
+
+from fedltsat.report.charts import Plot, figure_bytes
+
+# Each plot is held once, in its image. This points the link beside it at the same data.
+_SCRIPT = "for(const f of document.querySelectorAll('figure'))f.querySelector('a').href=f.querySelector('img').src"
+
+_TEMPLATE = """<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{{ script_hash }}'">
+<link rel="icon" href="data:,">
+<title>{{ page.headline }}</title>
+<style>
+* { box-sizing: border-box; }
+body { margin: 0; font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #f3f5f8; overflow-wrap: anywhere; }
+header { background: #0f2036; color: white; padding: 32px 0 72px; }
+header > *, main { max-width: 1160px; margin: 0 auto; padding: 0 16px; }
+header p { color: #9db8d9; }
+h1 { font-size: clamp(22px, 3.4vw, 34px); line-height: 1.25; font-weight: 650; margin-top: 6px; }
+h2, summary { font-size: 16px; font-weight: 650; margin: 0; }
+main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 14px; margin: -48px auto 48px; }
+.card { background: white; border: 1px solid #e2e6ec; border-radius: 10px; padding: 14px 16px;
+        margin: 0; min-width: 0; }
+.tiles { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); }
+.tiles b { display: block; font-size: clamp(20px, 2.6vw, 28px); }
+.tiles span, dt, figure p { color: #586474; font-size: 13.5px; }
+dl { display: grid; grid-template-columns: auto 1fr; gap: 4px 18px; align-items: baseline; }
+dt { white-space: nowrap; }
+dd { margin: 0; }
+.alerts { background: #fff8e8; border-color: #f0d9a3; }
+.alerts p { margin: 4px 0; max-height: 7.5em; overflow: auto; }
+.plots { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(min(320px, 100%), 1fr)); }
+.wide { grid-column: 1 / -1; }
+figcaption { display: flex; justify-content: space-between; align-items: baseline; gap: 12px; margin-bottom: 6px; }
+figure a { font-size: 13px; color: #0072b2; white-space: nowrap; }
+figure p { margin: 6px 0 0; }
+img { display: block; width: 100%; max-width: 560px; margin: auto; }
+.wide img { max-width: none; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; padding: 6px 16px 6px 0; border-bottom: 1px solid #e9ecf1; }
+.scroll th, .scroll td { white-space: nowrap; }
+tr:last-child td { border: 0; }
+summary { cursor: pointer; }
+</style>
+</head>
+<body>
+<header><p>fedltsat · {{ page.kicker }}</p><h1>{{ page.headline }}</h1></header>
+<main>
+<section class="tiles">
+{% for value, label in page.tiles %}<div class="card"><b>{{ value }}</b><span>{{ label }}</span></div>
+{% endfor %}</section>
+{% if page.facts %}<dl class="card">
+{% for label, line in page.facts %}<dt>{{ label }}</dt><dd>{{ line }}</dd>
+{% endfor %}</dl>{% endif %}
+{% if page.table %}<section class="card scroll"><table>
+<tr>{% for cell in page.table[0] %}<th>{{ cell }}</th>{% endfor %}</tr>
+{% for row in page.table[1:] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>
+{% endfor %}</table></section>{% endif %}
+{% if page.alerts %}<section class="card alerts">
+{% for line in page.alerts %}<p>{{ line }}</p>
+{% endfor %}</section>{% endif %}
+{% for wide, run_of_plots in rows %}<section class="plots">
+{% for plot, svg in run_of_plots %}<figure class="card{{ ' wide' if wide }}">
+<figcaption><h2>{{ plot.title }}</h2><a download="{{ plot.name }}.svg">Save SVG</a></figcaption>
+<img alt="{{ plot.title }}" src="data:image/svg+xml;base64,{{ svg }}">
+{% if plot.note %}<p>{{ plot.note }}</p>{% endif %}</figure>
+{% endfor %}</section>
+{% endfor %}<details class="card"><summary>Settings</summary><table>
+{% for key, value in page.settings.items() %}<tr><td>{{ key }}</td><td>{{ value }}</td></tr>
+{% endfor %}</table></details>
+</main>
+<script>{{ script | safe }}</script>
+</body>
+</html>
+"""
+
+
+@dataclass(frozen=True)
+class Page:
+    kicker: str
+    headline: str
+    tiles: Sequence[tuple[str, str]]
+    alerts: Sequence[str]
+    plots: Sequence[Plot]
+    settings: Mapping[str, object]
+    facts: Sequence[tuple[str, str]] = ()
+    table: Sequence[Sequence[str]] = ()
+
+
+def render(page: Page) -> str:
+    rows = [
+        (wide, [(plot, _base64(figure_bytes(plot.figure, "svg"))) for plot in plots])
+        for wide, plots in groupby(page.plots, lambda plot: plot.wide)
+    ]
+    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(_TEMPLATE)
+    return template.render(page=page, rows=rows, script=_SCRIPT, script_hash=_base64(sha256(_SCRIPT.encode()).digest()))
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

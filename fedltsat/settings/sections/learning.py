@@ -1,0 +1,60 @@
+"""Strategies, the local solver, and the compression of each direction."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat
+
+from fedltsat.settings.sections.base import Named, Section, setting
+
+
+class FedLT(Named):
+    rho: float | None = setting(None, "Fed-LT's ρ. A smaller value holds satellites closer together.", gt=0)
+    relaxation: PositiveFloat | Annotated[str, Field(pattern=r"^([1-9]|\d\.\d+)?N/C$")] | None = setting(
+        None,
+        "Factor in the update of z: 2 as published, and `N/C` for networks. A multiple such as `2N/C` also works.",
+        union_mode="left_to_right",
+    )
+    warm_start: bool | None = setting(None, "Start local training at y. Off as published, on for networks.")
+    aggregate: Literal["mean", "median", "trimmed-mean"] = setting("mean", "How the ground combines the updates.")
+    trim: float = setting(0.2, "Share that `trimmed-mean` cuts from each end.", ge=0, lt=0.5)
+
+
+class FedAvg(Named):
+    weighted: bool | None = setting(None, "Weigh updates by their number of samples. On for networks.")
+
+
+class FedProx(FedAvg):
+    mu: float | None = setting(None, "Weight of the proximal term.", ge=0)
+
+
+class LED(Named):
+    beta: float | None = setting(None, "Step size of the dual correction.", gt=0)
+
+
+class FiveGCS(Named):
+    eta: float | None = setting(None, "The ground's step size.", gt=0)
+    tau: float | None = setting(None, "The dual step size.", gt=0)
+    mu: float | None = setting(None, "Strong convexity of each loss: the task's, or 0.", ge=0)
+
+
+class Solver(Section):
+    name: Literal["gd", "sgd", "adam", "noisy-gd"] = setting("gd", "The local solver.")
+    steps: int = setting(10, "Local steps in a round.", ge=1)
+    step_size: float | None = setting(None, "The step size γ.", gt=0)
+    decay: float = setting(0.0, "Last share of the rounds, over which the step size falls linearly.", ge=0, le=1)
+    batch_size: int = setting(32, "Samples in a step of `sgd` or `adam`.", ge=1)
+    momentum: float = setting(0.0, "Momentum of `sgd`. It starts afresh each round.", ge=0, lt=1)
+    clip: float = setting(1.0, "`noisy-gd`: greatest norm of one sample's gradient.", gt=0)
+    noise: float = setting(10.0, "`noisy-gd`: deviation of the noise, as a multiple of `clip`.", gt=0)
+    delta: float = setting(1e-5, "`noisy-gd`: the δ at which ε is reported.", gt=0, lt=1)
+    device: str = setting("cpu", "PyTorch device for training, such as `cuda:0`.")
+    threads: int = setting(1, "PyTorch threads. Another number changes a network's rounding.", ge=1, le=1024)
+
+
+class Direction(Section):
+    compressor: str = setting("adaptive:bits=4", "A compressor, or a sparsifier `+` a quantiser.")
+    feedback: Literal["none", "cache", "delta"] = setting("delta", "Error feedback. `cache` is the paper's.")
+
+
+# The first is the default.
+STRATEGIES: dict[str, type[Named]] = {"fedlt": FedLT, "fedavg": FedAvg, "fedprox": FedProx, "led": LED, "5gcs": FiveGCS}
