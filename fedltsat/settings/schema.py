@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from fedltsat.settings.sections.base import Named, Section, Value
-from fedltsat.settings.sections.learning import STRATEGIES, Direction, Solver
+from fedltsat.settings.sections.learning import STRATEGIES, Solver
+from fedltsat.settings.sections.links import Direction
 from fedltsat.settings.sections.mission import Radio, Schedule
 from fedltsat.settings.sections.run import Evaluation, Faults, Run
 from fedltsat.settings.sections.sky import Constellation, Ground

@@ -1,4 +1,4 @@
-"""Strategies, the local solver, and the compression of each direction."""
+"""Strategies, and the local solver."""
 
 from typing import Annotated, Literal
 
@@ -49,11 +49,6 @@ class Solver(Section):
     delta: float = setting(1e-5, "`noisy-gd`: the δ at which ε is reported.", gt=0, lt=1)
     device: str = setting("cpu", "PyTorch device for training, such as `cuda:0`.")
     threads: int = setting(1, "PyTorch threads. Another number changes a network's rounding.", ge=1, le=1024)
-
-
-class Direction(Section):
-    compressor: str = setting("adaptive:bits=4", "A compressor, or a sparsifier `+` a quantiser.")
-    feedback: Literal["none", "cache", "delta"] = setting("delta", "Error feedback. `cache` is the paper's.")
 
 
 # The first is the default.
