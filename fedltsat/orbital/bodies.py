@@ -40,7 +40,10 @@ class Satellite:
 
 @dataclass(frozen=True)
 class GroundStation:
-    """The position is NaN for a station that is known only from a contact plan."""
+    """A site with antennas. The position is NaN for one that is known only from a contact plan.
+
+    `to_ground` and `to_space` are rates as text, such as `150Mbps`, for this station alone. None is the radio's own.
+    """
 
     name: str
     latitude_degrees: float
@@ -48,6 +51,8 @@ class GroundStation:
     altitude_m: float
     mask_degrees: float
     antennas: int
+    to_ground: str | None = None
+    to_space: str | None = None
 
 
 class Passes(NamedTuple):

@@ -61,7 +61,8 @@ def to_toml(values: Mapping[str, Value]) -> str:
 
 
 def is_walker(orbits: str) -> bool:
-    return re.match(r"walker(-[a-z]+)?(:|$)", orbits) is not None
+    """Whether these orbits are a Walker pattern, sun-synchronous or not, and so no file's name."""
+    return re.match(r"(walker(-[a-z]+)?|sso)(:|$)", orbits) is not None
 
 
 def _find(scenario: str | Path) -> Path:

@@ -165,7 +165,7 @@ def test_stk_statistics_are_not_passes_and_each_table_is_a_satellite(read):
 )
 def test_a_station_may_be_written_in_many_ways(read, text):
     (station,) = read(text, "stations")
-    assert tuple(vars(station).values()) == ("Cape", pytest.approx(-33.9), 18.5, 1200, 5, 2)
+    assert tuple(vars(station).values()) == ("Cape", pytest.approx(-33.9), 18.5, 1200, 5, 2, None, None)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from fedltsat.settings.sections.base import Section, setting
 class Constellation(Section):
     orbits: str = setting(
         "walker-star:satellites=100,planes=10,altitude=500,inclination=90",
-        "A Walker pattern, a TLE or OMM file, or a contact plan.",
+        "A `walker-star:`, `walker-delta:` or `sso:` pattern, a TLE or OMM file, or a contact plan.",
     )
     start: str | None = setting(None, "Start of the mission, in ISO 8601, or `now`. Else the newest epoch.")
     select: str | None = setting(None, "Keep satellites whose name or id matches, as in `IRIDIUM 1*, 41917`.")
