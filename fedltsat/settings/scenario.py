@@ -10,13 +10,16 @@ import tomli_w
 
 from fedltsat.errors import InputError, suggestion
 from fedltsat.files.text import read_text
-from fedltsat.settings.schema import FORMAT, NAMED, Settings
+from fedltsat.settings.schema import FORMAT, Settings
 from fedltsat.settings.sections.base import Value
 from fedltsat.settings.validation import merged, validate
 
 BUNDLED = Path(__file__).parent / "scenarios"
 MAX_SCENARIO_BYTES = 4 * 2**20
 PATH_KEYS = ("task.data", "constellation.orbits", "ground.stations", "modules")
+PLUGIN_KEYS = ("strategy.name", "task.name", "schedule.policy", "uplink.compressor", "downlink.compressor")
+# `module:Name`, alone or after a `+`. In `adaptive:bits=4` what follows the colon is a parameter.
+_MODULE = re.compile(r"(?:^|\+)\s*([^\W\d][\w.]*):[^\W\d]\w*\b(?!\s*=|-)")
 
 
 def load_scenario(scenario: str | Path | None = None, overrides: Mapping[str, Value] | None = None) -> Settings:
@@ -31,12 +34,16 @@ def load_scenario(scenario: str | Path | None = None, overrides: Mapping[str, Va
     changes = {_spelled(key): value for key, value in (overrides or {}).items()}
     values = merged(_anchored(values, folder), _anchored(changes, Path.cwd()))
 
-    references = [str(values.get(f"{section}.name")) for section in NAMED]
-    modules = [re.split(r"[.:]", reference)[0] for reference in references if ":" in reference]
+    modules = [module.partition(".")[0] for named in named_modules(values).values() for module in named]
     if modules and "modules" not in values:
         beside = any((folder / f"{module}.py").is_file() or (folder / module).is_dir() for module in modules)
         values["modules"] = str(folder if beside else Path.cwd())
     return validate(values, {key: place for key, place in places.items() if key not in changes})
+
+
+def named_modules(values: Mapping[str, Value]) -> dict[str, list[str]]:
+    """The modules that settings name as `module:Name`, under the keys that name any."""
+    return {key: modules for key in PLUGIN_KEYS if (modules := _MODULE.findall(str(values.get(key, ""))))}
 
 
 def parse_assignments(items: Iterable[str], flag: str = "--set") -> list[tuple[str, str]]:
