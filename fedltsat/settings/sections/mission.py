@@ -6,9 +6,14 @@ from fedltsat.settings.sections.base import Section, setting
 
 
 class Schedule(Section):
+    mode: Literal["sync", "async"] = setting("sync", "In `async` no one waits, and a round is `cohort` updates.")
     policy: Literal["fair", "fastest", "first-contact", "random", "all"] = setting("fair", "Who takes part.")
     cohort: int = setting(10, "Satellites in a round. `all` ignores it.", ge=1)
-    relay_hops: int = setting(5, "Most hops along a plane. 0 is no relay.", ge=0, le=100)
+    concurrency: int | None = setting(None, "In `async`, the most satellites at work at once. Default: all.", ge=1)
+    fresh_updates: int = setting(0, "In `async`, updates that must arrive between two models to a satellite.", ge=0)
+    relay: Literal["plane", "grid"] = setting("plane", "`grid` adds links to the two neighbouring planes.")
+    relay_hops: int = setting(5, "Most hops between a satellite and its gateway. 0 is no relay.", ge=0, le=100)
+    relay_max_latitude: float = setting(60.0, "Links between planes are off above it, in degrees.", ge=0, le=90)
     train_seconds: float = setting(300.0, "Mission time that local training takes.", ge=0, le=1e6)
     deadline_seconds: float | None = setting(
         None, "Longest round. Else it ends when the last update is due.", gt=0, le=1e8
