@@ -92,19 +92,27 @@ def _blocks(path: str, size: int, most: int | None) -> Iterator[bytes]:
 
 
 def _sources(modules: list[str], folder: str | None) -> dict[str, str]:
-    """The digests of these modules, and of every module of the user's own that they import. None is run."""
-    digests: dict[str, str] = {}
+    files = module_files(modules, folder)
+    return {name: _digest(path.read_bytes().replace(b"\r\n", b"\n")) for name, path in files.items()}
+
+
+def module_files(modules: list[str], folder: str | None) -> dict[str, Path]:
+    """The files of these modules, and of every module of the user's own that they import. None is run."""
+    files: dict[str, Path] = {}
     waiting = [(name, True) for name in modules]
     while waiting:
         wanted, named = waiting.pop(0)
         for name, path in _files_of(wanted, folder):
-            installed = bool({"site-packages", "dist-packages"} & set(path.parts))
-            if name not in digests and (named or not installed):
-                source = path.read_bytes()
-                digests[name] = _digest(source.replace(b"\r\n", b"\n"))
+            installed = is_installed(path)
+            if name not in files and (named or not installed):
+                files[name] = path
                 package = name if path.stem == "__init__" else name.rpartition(".")[0]
-                waiting += [] if installed else [(other, False) for other in _imports(source, package)]
-    return digests
+                waiting += [] if installed else [(other, False) for other in _imports(path.read_bytes(), package)]
+    return files
+
+
+def is_installed(path: Path) -> bool:
+    return bool({"site-packages", "dist-packages"} & set(path.parts))
 
 
 def _files_of(module: str, folder: str | None) -> Iterator[tuple[str, Path]]:
