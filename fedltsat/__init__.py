@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from fedltsat.records.folder import Run
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
     from fedltsat.strategies.compressed import Compressed, compression_mod
+    from fedltsat.strategies.fedasync import FedAsync
     from fedltsat.strategies.fedavg import FedAvg
+    from fedltsat.strategies.fedbuff import FedBuff
     from fedltsat.strategies.fedlt import FedLT
     from fedltsat.strategies.fedprox import FedProx
+    from fedltsat.strategies.fedsat import FedSat
     from fedltsat.strategies.fivegcs import FiveGCS
     from fedltsat.strategies.led import LED
     from fedltsat.tasks.images.cnn import small_cnn
@@ -26,9 +29,12 @@ __all__ = [
     "LED",
     "Algorithm",
     "Compressed",
+    "FedAsync",
     "FedAvg",
+    "FedBuff",
     "FedLT",
     "FedProx",
+    "FedSat",
     "FiveGCS",
     "InputError",
     "LocalSolver",
@@ -51,7 +57,7 @@ _HOMES = {
     "records.folder": ("Run",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
     "strategies.compressed": ("Compressed", "compression_mod"),
-    "strategies.registry": ("FedAvg", "FedLT", "FedProx", "FiveGCS", "LED"),
+    "strategies.registry": ("FedAsync", "FedAvg", "FedBuff", "FedLT", "FedProx", "FedSat", "FiveGCS", "LED"),
     "tasks.images.cnn": ("small_cnn",),
     "tasks.task": ("Task",),
 }

@@ -41,7 +41,9 @@ def page():
         named.append(
             f"\n## {section}\n\n`{section}.name` is one of {names} (the first is the default), or `module:name`.\n"
         )
-        named += [f"\n### {name}\n\n{HEADER}{rows(section, model)}" for name, model in models.items()]
+        named += [
+            f"\n### {name}\n\n{HEADER}{rows(section, model)}" for name, model in models.items() if rows(section, model)
+        ]
     return "".join([INTRODUCTION, plain[0], *named, *plain[1:]])
 
 

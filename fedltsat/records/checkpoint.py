@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from logging import Logger
 from pathlib import Path
 from types import ModuleType
@@ -16,16 +15,12 @@ from safetensors.numpy import save_file
 
 from fedltsat.errors import InputError
 from fedltsat.files.atomic import replacing
+from fedltsat.files.attributes import Attributes, restore
+
+__all__ = ["read_checkpoint", "restore", "write_checkpoint"]
 
 FORMAT = 1
 _Arrays = dict[str, NDArray[Any]]
-
-
-@dataclass(frozen=True)
-class Attributes:
-    """The saved attributes of an object. They are put back into one that is built afresh, never unpickled."""
-
-    values: dict[str, Any]
 
 
 def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:
@@ -48,21 +43,6 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         return dict(_decode(json.loads(arrays["tree"].tobytes()), arrays))
     except (SafetensorError, OSError, KeyError, json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: {error}.") from None
-
-
-def restore(target: object, saved: Mapping[str, Any]) -> None:
-    """Set the target's attributes. One that was an object is filled in, if the target has it."""
-    for name, value in saved.items():
-        if _is_plain(value):
-            vars(target)[name] = value
-        elif isinstance(value, Attributes) and hasattr(getattr(target, name, None), "__dict__"):
-            restore(getattr(target, name), value.values)
-
-
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, dict | list | tuple | set):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
-    return not isinstance(value, Attributes)
 
 
 def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:

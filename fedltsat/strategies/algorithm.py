@@ -12,11 +12,13 @@ from flwr.serverapp import Grid
 from flwr.serverapp.strategy import Strategy
 from flwr.serverapp.strategy.strategy_utils import sample_nodes
 from flwr.supercore import log
-from numpy.typing import NDArray
 
 from fedltsat.link.compressors import Vector
 from fedltsat.strategies.arrays import shaped_like, to_vector
 from fedltsat.strategies.update_table import UpdateTable
+from fedltsat.strategies.updates import Updates
+
+__all__ = ["Algorithm", "LocalSolver", "Problem", "State", "Updates", "declares"]
 
 
 class State(NamedTuple):
@@ -41,14 +43,6 @@ class LocalSolver(Protocol):
 
     def gradient(self, w: Vector) -> Vector:
         """∇f(w), as the solver estimates it."""
-
-
-class Updates(NamedTuple):
-    """What the ground decoded in a round: a row for each satellite that answered, in rising order."""
-
-    satellites: list[int]
-    vectors: Vector
-    samples: NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -81,6 +75,12 @@ class Algorithm(Strategy):
 
     # True if `z` is simply the trained model, which lets `delta` feedback code it against `y`.
     sends_model: ClassVar[bool] = False
+    # Whether `absorb` needs a whole cohort that trained on one `y`. A class that writes its own `absorb` is taken to,
+    # unless it sets this to False itself.
+    needs_barrier: ClassVar[bool] = False
+    # Whether `satellite_step` may be given several satellites at once, a row each. A class that writes its own
+    # `satellite_step` gets one row at a time, unless it sets this to True itself.
+    elementwise: ClassVar[bool] = False
     satellites: int = field(default=0, init=False, repr=False)  # N, known to both halves before they are used.
 
     @classmethod
@@ -114,8 +114,15 @@ class Algorithm(Strategy):
         """`y`, which the ground sends."""
         return self.model()
 
-    def absorb(self, updates: Updates) -> None:
+    def absorb(self, updates: Updates) -> int | None:
+        """Take in some updates. If that changes the model more or less often than once, return how often."""
         self.ledger.record(updates.satellites, updates.vectors)
+        return None
+
+    @property
+    def needs_single_updates(self) -> bool:
+        """False if the sum of the updates is enough. A class that writes its own ground half must say so itself."""
+        return False
 
     # The same ground half, through Flower's Message API.
 
@@ -126,12 +133,12 @@ class Algorithm(Strategy):
             self._nodes = sorted(sample_nodes(grid, self.min_available_nodes, 0)[1])
             self.satellites = len(self._nodes)
             self.begin(to_vector(arrays))
-        self._template = arrays
+        self._template, self._sent = arrays, self.broadcast()
         online = sorted(set(grid.get_node_ids()) & set(self._node_ids()))
         count = min(len(online), max(1, round(self.fraction_train * len(online))))
         chosen = np.random.default_rng(server_round).permutation(len(online))[:count]
         config = ConfigRecord({**config, "server-round": server_round, "satellites": self.satellites})
-        content = RecordDict({"arrays": shaped_like(arrays, self.broadcast()), "config": config})
+        content = RecordDict({"arrays": shaped_like(arrays, self._sent), "config": config})
         return [Message(content, online[at], MessageType.TRAIN) for at in sorted(chosen)]
 
     def aggregate_train(
@@ -142,7 +149,7 @@ class Algorithm(Strategy):
         if answered := sorted(contents):
             vectors = np.array([to_vector(contents[at].array_records["arrays"]) for at in answered])
             samples = np.array([contents[at].metric_records["metrics"]["num-examples"] for at in answered], np.int64)
-            self.absorb(Updates(answered, vectors, samples))
+            self.absorb(Updates(answered, vectors, samples, sent=np.tile(self._sent, (len(answered), 1))))
         return shaped_like(self._template, self.model()), None
 
     def configure_evaluate(
@@ -161,3 +168,13 @@ class Algorithm(Strategy):
     def _node_ids(self) -> list[int]:
         """The node of each row of the ledger. On a mission a satellite's number is its node id."""
         return getattr(self, "_nodes", None) or list(range(self.satellites))
+
+
+def declares(kind: type, flag: str, *methods: str) -> bool:
+    """Whether a class's flag speaks of these methods as they are, with none of them rewritten since by a subclass."""
+    for ancestor in kind.__mro__:
+        if flag in vars(ancestor):
+            return True
+        if any(method in vars(ancestor) for method in methods):
+            break
+    return False

@@ -11,6 +11,7 @@ from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, Re
 from flwr.serverapp.strategy import Strategy
 
 from fedltsat.errors import RunError
+from fedltsat.files.attributes import restore
 from fedltsat.link.compressors import Vector
 from fedltsat.strategies.algorithm import Algorithm, Updates
 from fedltsat.strategies.arrays import shaped_like, to_vector
@@ -23,6 +24,8 @@ class Coordinator:
 
     def __init__(self, strategy: Strategy, first_model: Vector) -> None:
         self.strategy: Any = strategy
+        self.version = 0  # How often the model has changed. An update's staleness is the rise since its dispatch.
+        self.needs_sent = isinstance(strategy, Algorithm) and type(strategy).absorb is not Algorithm.absorb
         if isinstance(strategy, Algorithm):
             strategy.begin(first_model)
 
@@ -31,21 +34,31 @@ class Coordinator:
         return cohort, self.strategy.broadcast()
 
     def absorb(self, round_number: int, updates: Updates) -> None:
-        self.strategy.absorb(updates)
+        changes = self.strategy.absorb(updates)
+        self.version += changes if type(changes) is int else 1
 
     def model(self) -> Vector:
         return np.asarray(self.strategy.model())
 
     def recall(self, satellite: int) -> Vector:
         """The satellite's last update, from which it can rejoin."""
-        return self._ledger.latest[satellite] if self._ledger else self.model()
+        if self._ledger is None or getattr(self.strategy, "sends_model", False):
+            return self.model()
+        return self._ledger.latest[satellite]
 
     def retire(self, satellite: int) -> None:
         if self._ledger:
             self._ledger.retire(satellite)
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"strategy": self.strategy, "version": self.version}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Take up what `state_dict` gave, as a checkpoint of any format reads it back."""
+        restore(self, state)
+
     def state(self) -> dict[str, Any]:
-        return {"strategy": self.strategy}
+        return self.state_dict()
 
     @property
     def _ledger(self) -> UpdateTable | None:
@@ -95,12 +108,13 @@ class MessageCoordinator(Coordinator):
             arrays, _ = self.strategy.aggregate_train(round_number, replies)
         if arrays is not None:
             self.vector = self._vector(arrays)
+            self.version += 1
 
     def model(self) -> Vector:
         return self.vector
 
-    def state(self) -> dict[str, Any]:
-        return {"strategy": self.strategy, "vector": self.vector}
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"vector": self.vector}
 
     def _vector(self, record: ArrayRecord) -> Vector:
         return to_vector(ArrayRecord({name: record[name] for name in self.template})).astype(self.vector.dtype)
@@ -139,7 +153,12 @@ class _CohortGrid(PlainGrid):
 def coordinate(
     strategy: Strategy, first_model: Vector, shapes: Mapping[str, tuple[int, ...]], seed: int
 ) -> Coordinator:
-    kind = type(strategy)
-    if kind.configure_train is Algorithm.configure_train and kind.aggregate_train is Algorithm.aggregate_train:
-        return Coordinator(strategy, first_model)
-    return MessageCoordinator(strategy, first_model, shapes, seed)
+    if uses_messages(type(strategy)):
+        return MessageCoordinator(strategy, first_model, shapes, seed)
+    return Coordinator(strategy, first_model)
+
+
+def uses_messages(kind: type[Strategy]) -> bool:
+    """Whether it has its own way with Flower's messages, which calling its vector methods would pass by."""
+    own = (kind.configure_train, kind.aggregate_train)
+    return own != (Algorithm.configure_train, Algorithm.aggregate_train)

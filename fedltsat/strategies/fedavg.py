@@ -1,6 +1,6 @@
 """FedAvg (McMahan et al., 2017)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ class FedAvg(Algorithm):
     """A satellite trains from y and sends its model. The ground averages the last cohort's."""
 
     weighted: bool = False
+    server_momentum: float = field(default=0.0, kw_only=True)
+    server_learning_rate: float = field(default=1.0, kw_only=True)
     sends_model = True
+    elementwise = True
+    needs_single_updates = False
 
     def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
         x = solve(start=y)
@@ -22,13 +26,19 @@ class FedAvg(Algorithm):
 
     def begin(self, model: Vector) -> None:
         self.average = model
+        self.velocity = np.zeros_like(model)
 
     def model(self) -> Vector:
         return self.average
 
     def absorb(self, updates: Updates) -> None:
         weights = updates.samples if self.weighted and updates.samples.any() else None
-        self.average = np.average(updates.vectors, axis=0, weights=weights).astype(self.average.dtype)
+        mean = np.average(updates.vectors, axis=0, weights=weights)
+        if self.server_momentum or self.server_learning_rate != 1:
+            start = self.average if updates.sent is None else np.average(updates.sent, axis=0, weights=weights)
+            self.velocity = self.server_momentum * self.velocity + (mean - start)
+            mean = self.average + self.server_learning_rate * self.velocity
+        self.average = mean.astype(self.average.dtype)
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:

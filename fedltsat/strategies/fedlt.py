@@ -23,6 +23,7 @@ class FedLT(Algorithm):
     warm_start: bool = False
     aggregate: str = "mean"
     trim: float = 0.2
+    elementwise = True
 
     def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
         """Train toward the reflected model, then move z by a multiple of the disagreement."""
@@ -33,6 +34,10 @@ class FedLT(Algorithm):
         if self.aggregate == "mean":
             return self.ledger.mean()
         return self.ledger.trimmed_mean({"median": 0.5, "trimmed-mean": self.trim}[self.aggregate])
+
+    @property
+    def needs_single_updates(self) -> bool:
+        return self.aggregate != "mean"
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:

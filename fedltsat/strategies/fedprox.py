@@ -13,6 +13,7 @@ class FedProx(FedAvg):
     """FedAvg, with μ/2 ‖w − y‖² added to each satellite's loss."""
 
     mu: float = 0.01
+    elementwise = True
 
     def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
         x = solve(start=y, anchor=y, weight=self.mu)

@@ -21,6 +21,8 @@ class FiveGCS(Algorithm):
     eta: float = 0.3
     tau: float = 0.02
     mu: float = 0.0
+    elementwise = True
+    needs_single_updates = False
 
     def initial_state(self, model: Vector) -> State:
         return State(x=model, z=np.zeros_like(model))

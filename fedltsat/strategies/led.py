@@ -18,6 +18,7 @@ class LED(Algorithm):
     """
 
     beta: float = 0.1
+    elementwise = True
 
     def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
         x = solve(start=y, shift=self.beta / solve.step_size * (state.z - y))

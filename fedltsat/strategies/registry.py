@@ -10,10 +10,14 @@ from flwr.serverapp.strategy import Strategy
 from fedltsat.errors import InputError
 from fedltsat.files.plugins import checked_arguments, load_plugin
 from fedltsat.settings import Settings
-from fedltsat.strategies.algorithm import Algorithm, Problem
+from fedltsat.strategies.algorithm import Algorithm, Problem, declares
+from fedltsat.strategies.coordinator import uses_messages
+from fedltsat.strategies.fedasync import FedAsync
 from fedltsat.strategies.fedavg import FedAvg
+from fedltsat.strategies.fedbuff import FedBuff
 from fedltsat.strategies.fedlt import FedLT
 from fedltsat.strategies.fedprox import FedProx
+from fedltsat.strategies.fedsat import FedSat
 from fedltsat.strategies.fivegcs import FiveGCS
 from fedltsat.strategies.led import LED
 
@@ -23,6 +27,9 @@ BUILT_IN: dict[str, type[Algorithm]] = {
     "fedprox": FedProx,
     "led": LED,
     "5gcs": FiveGCS,
+    "fedsat": FedSat,
+    "fedasync": FedAsync,
+    "fedbuff": FedBuff,
 }
 
 
@@ -46,6 +53,34 @@ def make_strategy(settings: Settings, satellites: int, defaults: Mapping[str, An
     if isinstance(strategy, Algorithm):
         strategy.satellites = satellites
     return strategy
+
+
+def needs_barrier(kind: type[Strategy]) -> bool:
+    """Flower's strategies aggregate whole rounds. An algorithm says which it does."""
+    if not issubclass(kind, Algorithm) or uses_messages(kind):
+        return True
+    return kind.needs_barrier or not declares(kind, "needs_barrier", "absorb")
+
+
+def needs_single_updates(strategy: Strategy) -> bool:
+    """Whether the ground must see each update by itself, and not only their sum."""
+    kind = type(strategy)
+    if not isinstance(strategy, Algorithm) or uses_messages(kind):
+        return True
+    return strategy.needs_single_updates or not declares(kind, "needs_single_updates", "absorb", "model", "broadcast")
+
+
+def require_asynchronous(settings: Settings) -> None:
+    """Refuse a strategy that cannot take updates one by one, in any order."""
+    kind = strategy_class(settings)
+    if needs_barrier(kind):
+        able = ", ".join(name for name, other in BUILT_IN.items() if not needs_barrier(other))
+        own = settings.strategy.is_plugin and issubclass(kind, Algorithm) and not uses_messages(kind)
+        cure = " If its `absorb` can take stale updates one by one, give it `needs_barrier = False`." if own else ""
+        raise InputError(
+            f"schedule.mode is async, but strategy {settings.strategy.name} needs a barrier: it waits for a whole"
+            f" cohort. Use schedule.mode=sync, or one of {able}.{cure}"
+        )
 
 
 def satellite_half(strategy: Strategy) -> Algorithm:

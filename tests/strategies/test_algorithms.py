@@ -74,6 +74,10 @@ def test_any_algorithm_learns_over_any_link_that_loses_messages(fly, name, feedb
     [
         ({"name": "fedavg"}, {"name": FLOWER + "FedAvg"}),
         ({"name": "fedprox", "mu": 0.5}, {"name": FLOWER + "FedProx", "proximal-mu": 0.5}),
+        tuple(
+            {"name": name, "server-momentum": 0.6, "server-learning-rate": 0.7}
+            for name in ("fedavg", FLOWER + "FedAvgM")
+        ),
     ],
 )
 def test_our_baselines_match_flowers_on_the_same_cohorts(fly, ours, theirs):

@@ -21,6 +21,8 @@ class FedLT(Named):
 
 class FedAvg(Named):
     weighted: bool | None = setting(None, "Weigh updates by their number of samples. On for networks.")
+    server_momentum: float = setting(0.0, "Momentum of the ground's step, as in FedAvgM.", ge=0, lt=1)
+    server_learning_rate: float = setting(1.0, "The ground's step, as a multiple of the cohort's mean change.", gt=0)
 
 
 class FedProx(FedAvg):
@@ -35,6 +37,21 @@ class FiveGCS(Named):
     eta: float | None = setting(None, "The ground's step size.", gt=0)
     tau: float | None = setting(None, "The dual step size.", gt=0)
     mu: float | None = setting(None, "Strong convexity of each loss: the task's, or 0.", ge=0)
+
+
+class FedSat(Named):
+    pass
+
+
+class FedAsync(Named):
+    alpha: float = setting(0.6, "Weight of a fresh update in the ground's model.", gt=0, le=1)
+    exponent: float = setting(0.5, "An update of staleness τ weighs (1 + τ) to the minus this.", ge=0)
+    mu: float | None = setting(None, "Weight of the proximal term.", ge=0)
+
+
+class FedBuff(Named):
+    buffer: int = setting(10, "Updates that the ground collects before it changes its model.", ge=1)
+    server_learning_rate: float = setting(1.0, "The ground's step, as a multiple of the buffer's mean change.", gt=0)
 
 
 class Solver(Section):
@@ -52,4 +69,13 @@ class Solver(Section):
 
 
 # The first is the default.
-STRATEGIES: dict[str, type[Named]] = {"fedlt": FedLT, "fedavg": FedAvg, "fedprox": FedProx, "led": LED, "5gcs": FiveGCS}
+STRATEGIES: dict[str, type[Named]] = {
+    "fedlt": FedLT,
+    "fedavg": FedAvg,
+    "fedprox": FedProx,
+    "led": LED,
+    "5gcs": FiveGCS,
+    "fedsat": FedSat,
+    "fedasync": FedAsync,
+    "fedbuff": FedBuff,
+}
