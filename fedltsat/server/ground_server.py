@@ -149,7 +149,8 @@ class GroundServer:
                 raise self._diverged(number, "local training gave numbers that are not finite")
             return
         samples = np.array([replies[satellite].samples for satellite in receipt.satellites])
-        self.coordinator.absorb(number, Updates(receipt.satellites, receipt.updates, samples))
+        sent = np.array([offer.models[s] for s in receipt.satellites]) if self.coordinator.needs_sent else None
+        self.coordinator.absorb(number, Updates(receipt.satellites, receipt.updates, samples, sent=sent))
         if self.statistics.size and samples.any():
             self.statistics = receipt.statistics[samples > 0].mean(axis=0)
         if self.optimum is not None:
