@@ -5,6 +5,7 @@ import os
 import sys
 
 from fedltsat.cli.options import app
+from fedltsat.console import guard_console
 from fedltsat.errors import InputError, RunError, one_line, show_warnings
 
 __all__ = ["app", "main"]
@@ -18,6 +19,7 @@ def main() -> None:
     # Flower reads these when it is imported.
     os.environ.setdefault("FLWR_TELEMETRY_ENABLED", "0")
     os.environ.setdefault("FLWR_DISABLE_UPDATE_CHECK", "1")
+    guard_console()
     show_warnings()
     try:
         app(prog_name="fedltsat")

@@ -1,13 +1,35 @@
 """The program, and the options that several of its commands share."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_type_hints
 
 import typer
+from typer.core import TyperCommand
 
-app = typer.Typer(
+from fedltsat import __version__
+
+
+class _Command(TyperCommand):
+    """Mends the help. Typer escapes brackets for Rich even where Rich is off, and Click drops an argument's text."""
+
+    def get_help(self, ctx: Any) -> str:
+        hints = get_type_hints(self.callback, include_extras=True)
+        for parameter in self.params:
+            for info in getattr(hints.get(str(parameter.name)), "__metadata__", ()):
+                vars(parameter)["help"] = info.help
+        self.help = re.sub(r"\n\nExample:", "\n\n\b\nExample:", self.help or "")  # So that it stays on one line.
+        return super().get_help(ctx).replace("\\[", "[")
+
+
+class _Program(typer.Typer):
+    def command(self, *arguments: Any, **options: Any) -> Any:
+        return super().command(*arguments, cls=_Command, **options)
+
+
+app = _Program(
     help="Federated learning for satellite constellations."
-    "\n\nUplink is satellite to ground, and downlink is ground to satellite."
+    "\n\nIn the names of settings, uplink is to ground and downlink is to space."
     "\n\nExample: fedltsat run --set rounds=50",
     add_completion=False,
     no_args_is_help=True,
@@ -24,8 +46,23 @@ Vary = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. The default is a folder under runs/.")]
 Engine = Annotated[str, typer.Option(metavar="local|ray", help="In this process, or in Flower's simulation on Ray.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at once. The default is one for each core.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR")]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Runs at once. The default is one for each core.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that was written.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fedltsat {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def changes_of(sets: list[str] | None) -> dict[str, str]:

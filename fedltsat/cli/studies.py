@@ -11,7 +11,12 @@ from fedltsat.cli.options import Jobs, Out, Scenario, Sets, Vary, app, changes_o
 def compare(
     scenario: Scenario = None,
     vary: Vary = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination, from the scenario's seed up.")] = 3,
+    seeds: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Runs of each combination, from the scenario's seed up.")
+    ] = 3,
+    starts: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Start times of each seed, spread over a day. Hours depend on them.")
+    ] = 1,
     sets: Sets = None,
     out: Out = None,
     jobs: Jobs = None,
@@ -25,14 +30,14 @@ def compare(
     from fedltsat.studies.compare import compare
     from fedltsat.studies.design import Design
 
-    compare(Design.parse(scenario, changes_of(sets), vary or []), seeds, out, jobs)
+    compare(Design.parse(scenario, changes_of(sets), vary or []), seeds, starts, out, jobs)
 
 
 @app.command()
 def tune(
     scenario: Scenario = None,
     vary: Vary = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Runs of each combination, from seed 1000 up.")] = 2,
+    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Runs of each combination, from seed 1000 up.")] = 2,
     goal: Annotated[
         str, typer.Option(metavar="final|hours", help="The best final score, or the fewest hours to the target.")
     ] = "final",

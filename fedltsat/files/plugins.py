@@ -1,17 +1,45 @@
-"""Users' own tasks and strategies, named as `module:attribute`."""
+"""Users' own parts, named as `module:attribute`. One that lives in no module is held here, and named alike."""
 
 import importlib
 import inspect
+import re
 import sys
+import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from fedltsat.errors import InputError, suggestion
 
+_HELD_MODULE = re.compile(r"\bin_memory_[0-9a-f]{8}:")
+_held: dict[str, Any] = {}
+
+
+def hold(part: Any, name: str) -> str:
+    """A reference that stands for the part in this process. It is new each time, since a cell may have changed."""
+    reference = f"in_memory_{uuid.uuid4().hex[:8]}:{name}"
+    _held[reference] = part
+    return reference
+
+
+def is_held(value: object) -> bool:
+    return isinstance(value, str) and _HELD_MODULE.search(value) is not None
+
+
+def plain_name(text: str) -> str:
+    """The text, with a held part called by its name alone."""
+    return _HELD_MODULE.sub("", text)
+
 
 def load_plugin(reference: str, key: str, folder: str | None) -> Any:
     """Import what `reference` names. An error inside the user's module keeps its traceback."""
     module_name, _, attribute = reference.partition(":")
+    if reference in _held:
+        return _held[reference]
+    if is_held(reference):
+        raise InputError(
+            f"{key}: {attribute} was given as an object, which only the Python process that began the run has."
+            " To resume or repeat a run elsewhere, define it in a module, and start anew with module:Name."
+        )
     if folder and folder not in sys.path:
         sys.path.append(folder)
     importlib.invalidate_caches()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from fedltsat.console import say
 from fedltsat.records import folder as files
 from fedltsat.records.wording import hours, quality, size, summary_lines
 
@@ -37,7 +38,7 @@ def round_reporter(advance: Advance) -> Callable[["RoundRow"], None]:
         nonlocal latest
         if (row.error, row.loss) != (None, None):
             latest = quality(row._asdict())
-        advance(row.round, f"{latest}, {hours(row.mission_seconds)}, {size(row.bytes_up)} up")
+        advance(row.round, f"{latest}, {hours(row.mission_seconds)}, {size(row.bytes_up)} to ground")
 
     return report
 
@@ -48,7 +49,7 @@ def plain_progress(rounds: int) -> Callable[["RoundRow"], None]:
 
 def print_summary(run: files.Run) -> None:
     lines = [*summary_lines(run.summary), ("Report", str(run.folder / files.REPORT))]
-    print("\n" + "\n".join(f"{label:<9}{line}" for label, line in lines), flush=True)
+    say("\n" + "\n".join(f"{label:<11}{line}" for label, line in lines))
 
 
 def _plain(unit: str, total: int) -> Advance:
@@ -57,7 +58,7 @@ def _plain(unit: str, total: int) -> Advance:
     def advance(done: int, text: str) -> None:
         nonlocal last
         if done % max(1, total // PLAIN_LINES) == 0 or done == total or time.monotonic() - last > PLAIN_SILENCE_SECONDS:
-            print(f"{unit} {done}/{total}: {text}", flush=True)
+            say(f"{unit} {done}/{total}: {text}")
             last = time.monotonic()
 
     return advance

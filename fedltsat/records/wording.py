@@ -28,15 +28,18 @@ def quality(figures: Mapping[str, Any]) -> str:
     return "no score"
 
 
+def goal(target: Mapping[str, Any]) -> str:
+    return f"accuracy {100 * target['value']:g}%" if target["measure"] == "accuracy" else f"error {target['value']:g}"
+
+
 def target_line(summary: Mapping[str, Any]) -> str | None:
     target = summary.get("target")
     if not target:
         return None
-    goal = f"accuracy {target['value']:.0%}" if target["measure"] == "accuracy" else f"error {target['value']:g}"
     if target.get("round") is None:
-        return f"{goal} was not reached"
-    cost = f"{hours(target['mission_seconds'])}, {size(target['bytes_up'])} up and {size(target['bytes_down'])} down"
-    return f"{goal} was reached in round {target['round']}, after {cost}"
+        return f"{goal(target)} was not reached"
+    sent = f"{size(target['bytes_up'])} to ground and {size(target['bytes_down'])} to space"
+    return f"{goal(target)} was reached in round {target['round']}, after {hours(target['mission_seconds'])}, {sent}"
 
 
 def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -47,9 +50,9 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         "Result": f"{quality(summary)} after {counted(summary['rounds'], 'round')}"
         f" and {hours(summary['mission_seconds'])} of mission",
         "Target": target_line(summary),
-        "Uplink": f"{size(summary['bytes_up'])} from satellites to the ground"
+        "To ground": size(summary["bytes_up"])
         + (f", {saving:.1f} times fewer than uncompressed" if saving > 1.05 else ""),
-        "Downlink": f"{size(summary['bytes_down'])} from the ground to satellites",
+        "To space": size(summary["bytes_down"]),
         "Links": f"{counted(summary['ground_contacts'], 'ground contact')}"
         f" and {counted(summary['relay_hops'], 'relay hop')}; {counted(summary['satellites'], 'satellite')}"
         + (f" in {counted(summary['planes'], 'plane')}" if summary["planes"] else ""),

@@ -77,8 +77,8 @@ def timeline(sky: Mapping[str, Any], transfers: Iterable[Mapping[str, str]], mis
     axes.add_collection(LineCollection(passes, colors=SKY, linewidths=12, alpha=0.18))
     legend = [Line2D([], [], color=SKY, alpha=0.35, linewidth=8, label="satellites in view")]
     for kind, colour, label in (
-        ("down", BLUE, "model to a satellite"),
-        ("up", ORANGE, "update to the ground"),
+        ("down", BLUE, "model to space"),
+        ("up", ORANGE, "update to ground"),
         ("relay", GREY, "relay hop"),
     ):
         # Most transfers last far less than a pixel, so each is drawn at least this long.

@@ -35,7 +35,8 @@ main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 14px; margin: 
         margin: 0; min-width: 0; }
 .tiles { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); }
 .tiles b { display: block; font-size: clamp(20px, 2.6vw, 28px); }
-.tiles span, dt, figure p { color: #586474; font-size: 13.5px; }
+.notes { margin: -6px 16px 0; }
+.tiles span, dt, figure p, .notes { color: #586474; font-size: 13.5px; }
 dl { display: grid; grid-template-columns: auto 1fr; gap: 4px 18px; align-items: baseline; }
 dt { white-space: nowrap; }
 dd { margin: 0; }
@@ -69,6 +70,7 @@ summary { cursor: pointer; }
 <tr>{% for cell in page.table[0] %}<th>{{ cell }}</th>{% endfor %}</tr>
 {% for row in page.table[1:] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>
 {% endfor %}</table></section>{% endif %}
+{% if page.notes %}<p class="notes">{{ page.notes | join(" ") }}</p>{% endif %}
 {% if page.alerts %}<section class="card alerts">
 {% for line in page.alerts %}<p>{{ line }}</p>
 {% endfor %}</section>{% endif %}
@@ -98,6 +100,7 @@ class Page:
     settings: Mapping[str, object]
     facts: Sequence[tuple[str, str]] = ()
     table: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
 
 
 def render(page: Page) -> str:

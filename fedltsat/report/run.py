@@ -47,10 +47,10 @@ def run_page(run: files.Run) -> Page:
         tiles=[
             (quality(summary).split()[-1], f"final {measure}") if measure else ("n/a", "no score"),
             (hours(summary["mission_seconds"]), f"of mission, in {counted(summary['rounds'], 'round')}"),
-            (size(summary["bytes_up"]), "uplink: satellite to ground"),
-            (size(summary["bytes_down"]), "downlink: ground to satellite"),
+            (size(summary["bytes_up"]), "sent to ground"),
+            (size(summary["bytes_down"]), "sent to space"),
         ],
-        facts=[(label, line) for label, line in summary_lines(summary) if label not in ("Result", "Downlink")],
+        facts=[(label, line) for label, line in summary_lines(summary) if label not in ("Result", "To space")],
         alerts=ended + summary["warnings"],
         plots=[plot for plot in plots if plot],
         settings=settings,

@@ -8,38 +8,38 @@ from statistics import fmean
 import numpy as np
 
 from fedltsat.orbital.bodies import Floats
+from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import Run
-from fedltsat.records.study import Group, Study, read_study
-from fedltsat.records.wording import hours, size
+from fedltsat.records.study import read_study
+from fedltsat.records.wording import counted, goal, hours, size
 from fedltsat.report.charts import AXES, COLOURS, Plot, curve_canvas, history, short
 from fedltsat.report.page import Page
 
 MOST_CURVES = 14
+MOST_ALERTS = 20
+Curves = list[tuple[str, dict[str, Floats]]]
 
 
 def study_page(folder: Path) -> Page:
     study = read_study(folder)
-    groups, sign = study.groups, -1 if study.measure == "accuracy" else 1
-    best = min(
-        groups, key=lambda group: (group.diverged, sign * fmean(group.final(study.measure) or [sign * math.inf]))
-    )
-    tiles = [(study.final_cell(best).split(" ±")[0], f"best final {study.measure}: {best.name}")]
-    headline = f"{best.name} ends best, with {study.measure} {study.final_cell(best)}"
-    if sure := [group for group in groups if len(group.to_target("round")) == len(group.seeds)]:
-        quickest = min(sure, key=lambda group: fmean(group.to_target("mission_seconds")))
-        leanest = min(sure, key=lambda group: fmean(group.to_target("bytes_up")))
-        took, target = hours(fmean(quickest.to_target("mission_seconds"))), quickest.summaries[0]["target"]
+    groups, tiles, headline = study.groups, [], "No combination finished all of its runs with a score"
+    if best := study.best_at_end():
+        tiles.append((study.final_cell(best[0]).split(" ±")[0], f"best final {study.measure}: {_names(best)}"))
+        headline = f"{_names(best)} end{'s' * (len(best) == 1)} best, with {study.measure} {study.final_cell(best[0])}"
+    elif study.is_race:
+        headline = "No combination reaches the target in every run" if study.target else "The targets differ"
+    if quickest := study.best_to_target("mission_seconds"):
+        leanest = study.best_to_target("bytes_up")
+        took = hours(fmean(quickest[0].to_target("mission_seconds")))
         tiles += [
-            (took, f"soonest to the target: {quickest.name}"),
-            (size(fmean(leanest.to_target("bytes_up"))), f"least uplink to it: {leanest.name}"),
+            (took, f"soonest to the target: {_names(quickest)}"),
+            (size(fmean(leanest[0].to_target("bytes_up"))), f"fewest bytes to ground by then: {_names(leanest)}"),
         ]
         if not study.crossed:
-            sent = size(fmean(quickest.to_target("bytes_up")))
-            headline = (
-                f"{quickest.name} reaches {target['measure']} {target['value']:g} first, after {took} and {sent} up"
-            )
+            target = goal(quickest[0].summaries[0]["target"])
+            headline = f"{_names(quickest)} reach{'es' * (len(quickest) == 1)} {target} first, after {took}"
     runs = sum(len(group.seeds) for group in groups)
-    tiles.append((f"{runs:,}", f"runs, {len(best.seeds)} of each combination"))
+    tiles.append((f"{runs:,}", f"runs, {len(groups[0].seeds)} of each combination"))
 
     all_settings = [Run(group.folders[0]).settings for group in groups]
     return Page(
@@ -47,7 +47,8 @@ def study_page(folder: Path) -> Page:
         headline=headline,
         tiles=tiles,
         table=study.table(),
-        alerts=list(dict.fromkeys(line for group in groups for line in group.summaries[0]["warnings"]))[:20],
+        notes=study.notes(),
+        alerts=_alerts(study),
         plots=_plots(study),
         settings={
             k: v for k, v in all_settings[0].items() if k != "seed" and all(other.get(k) == v for other in all_settings)
@@ -55,42 +56,59 @@ def study_page(folder: Path) -> Page:
     )
 
 
-def _plots(study: Study) -> list[Plot]:
+def _names(tied: Sequence[Group]) -> str:
+    return " and ".join(g.name for g in tied) if len(tied) < 3 else f"{tied[0].name} and {len(tied) - 1} others"
+
+
+def _alerts(study: Comparison) -> list[str]:
+    runs = [(group, summary) for group in study.groups for summary in group.summaries]
+    endings = {group.name: f"{group.name}: {summary['message']}" for group, summary in runs if "message" in summary}
+    lines = [*endings.values(), *dict.fromkeys(line for _, summary in runs for line in summary["warnings"])]
+    rest = len(lines) - MOST_ALERTS
+    return lines[:MOST_ALERTS] + [f"The runs' summary.json files hold {counted(rest, 'more warning')}."] * (rest > 0)
+
+
+def _plots(study: Comparison) -> list[Plot]:
     if not study.crossed:
-        curves = {group.name: _mean_curve(group, study.measure) for group in study.groups[:MOST_CURVES]}
-        return [
-            _plot(study, curves, axis, axis, f"{study.measure.capitalize()} against {axis.replace('round', 'rounds')}")
-            for axis in AXES
-        ]
+        best = study.ranked()[:MOST_CURVES]
+        curves = [(group.name, _mean_curve(group, study.measure)) for group in study.groups if group in best]
+        title = f"{study.measure.capitalize()} against"
+        left_out = f" Only the best {len(best)} of {len(study.groups)} combinations are drawn."
+        note = left_out * (len(best) < len(study.groups))
+        return [_plot(study, curves, axis, axis, f"{title} {axis.replace('round', 'rounds')}", note) for axis in AXES]
     down, across = study.groups[0].labels
-    columns: dict[str, dict[str, dict[str, Floats]]] = {}
+    columns: dict[str, Curves] = {}
     for group in study.groups:
-        columns.setdefault(group.labels[across], {})[group.labels[down]] = _mean_curve(group, study.measure)
+        columns.setdefault(group.labels[across], []).append((group.labels[down], _mean_curve(group, study.measure)))
     return [
         _plot(study, curves, "round", f"column-{at}", title) for at, (title, curves) in enumerate(columns.items(), 1)
     ]
 
 
-def _plot(study: Study, curves: dict[str, dict[str, Floats]], axis: str, name: str, title: str) -> Plot:
-    target = study.groups[0].summaries[0]["target"].get("value")
-    columns = 3 if max(map(len, curves)) <= 12 else 1
+def _plot(study: Comparison, curves: Curves, axis: str, name: str, title: str, note: str = "") -> Plot:
+    columns = 3 if max(len(label) for label, _ in curves) <= 12 else 1
     height = 3.0 + 0.18 * math.ceil(len(curves) / columns)
-    figure, axes = curve_canvas(study.measure, axis, [curve["value"] for curve in curves.values()], target, height)
+    figure, axes = curve_canvas(study.measure, axis, [curve["value"] for _, curve in curves], study.target, height)
     lines = []
-    for at, curve in enumerate(curves.values()):
+    for at, (_, curve) in enumerate(curves):
         colour = COLOURS[at % len(COLOURS)]
         lines += axes.plot(
             curve[axis], curve["value"], color=colour, linewidth=1.4, linestyle="-" if at < len(COLOURS) else "--"
         )
         axes.fill_between(curve[axis], curve["least"], curve["greatest"], color=colour, alpha=0.15, linewidth=0)
-    figure.legend(lines, [short(label, 56) for label in curves], loc="outside lower center", ncols=columns)
-    return Plot(f"{study.measure}-{name}", title, figure, "The mean of the seeds, and their range.")
+    figure.legend(lines, [short(label, 56) for label, _ in curves], loc="outside lower center", ncols=columns)
+    return Plot(
+        f"{study.measure}-{name}",
+        title,
+        figure,
+        "The mean of the runs until the first of them ends, and their range." + note,
+    )
 
 
 def _mean_curve(group: Group, measure: str) -> dict[str, Floats]:
-    """Over the rounds that every seed recorded, leaving out those that diverged unless all did."""
+    """Over the rounds that every run recorded, leaving out those that ended early unless all did."""
     pairs = list(zip(group.folders, group.summaries, strict=True))
-    kept: Sequence[tuple[Path, dict[str, int]]] = [pair for pair in pairs if pair[1]["status"] != "diverged"] or pairs
+    kept: Sequence[tuple[Path, dict[str, int]]] = [pair for pair in pairs if pair[1]["status"] == "done"] or pairs
     rounds = min(summary["rounds"] for _, summary in kept)
     curves = [history(folder, measure, rounds) for folder, _ in kept]
     length = min(len(curve["value"]) for curve in curves)

@@ -86,7 +86,7 @@ def _find(scenario: str | Path) -> Path:
 def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
     text = read_text(path, MAX_SCENARIO_BYTES)
     try:
-        values = dict(_flatten(tomllib.loads(text)))
+        values = dict(flatten(tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         cause, _, where = str(error).partition(" (at ")
         line = f", {where.split(',')[0]}" if where.startswith("line") else ""
@@ -110,10 +110,10 @@ def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
     return values, places
 
 
-def _flatten(table: Mapping[str, Value], prefix: str = "") -> Iterator[tuple[str, Value]]:
+def flatten(table: Mapping[str, Value], prefix: str = "") -> Iterator[tuple[str, Value]]:
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield _spelled(prefix + key), value
 

@@ -1,43 +1,75 @@
-"""`fedltsat compare`: every combination of some settings, over several seeds."""
+"""`fedltsat compare`: every combination of some settings, over several seeds and start times."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
-from fedltsat.records.study import Group, publish_study
+from fedltsat.errors import InputError
+from fedltsat.files.times import iso
+from fedltsat.orbital.mission import open_contact_plan
+from fedltsat.orbital.starts import start_offsets_ms
+from fedltsat.records.comparison import Comparison, Group
 from fedltsat.settings import Settings, changed
-from fedltsat.studies.design import Changes, Design, digest
+from fedltsat.studies.design import Changes, Design
+from fedltsat.studies.identity import Identity
+from fedltsat.studies.publish import publish_study
 from fedltsat.studies.runner import Runner, open_study
 
+MAX_RUNS = 1_000_000
 
-def compare(design: Design, seeds: int, out: Path | None, jobs: int | None) -> None:
+
+def compare(design: Design, seeds: int, starts: int, out: Path | None, jobs: int | None, quiet: bool = False) -> Path:
     variants = [(combination, design.settings(combination)) for combination in design.combinations()]
-    identity = [
-        "compare",
-        [settings.flat() for _, settings in variants],
-    ]  # Without the seeds, so that more can be added.
-    folder = out or Path("runs", f"compare-{digest(identity)}")
+    if len(variants) * seeds * starts > MAX_RUNS:
+        raise InputError(f"--seeds and --starts: more than the limit of {MAX_RUNS:,} runs.")
+    identity = Identity(["compare"], [settings for _, settings in variants])
+    folder = out or Path("runs", f"compare-{identity.digest()}")
     first = variants[0][1].run.seed
-    with open_study(folder, identity, jobs) as runner:
+    with open_study(folder, identity, jobs, quiet) as runner:
         runner.check([settings for _, settings in variants])
-        publish_study(folder, "Comparison", run_groups(runner, variants, range(first, first + seeds)))
+        groups = run_groups(runner, variants, range(first, first + seeds), starts)
+        publish_study(folder, Comparison("Comparison", groups), quiet)
+    return folder
 
 
 def run_groups(
-    runner: Runner, variants: Sequence[tuple[Changes, Settings]], seeds: Sequence[int], quiet: bool = False
+    runner: Runner,
+    variants: Sequence[tuple[Changes, Settings]],
+    seeds: Sequence[int],
+    starts: int = 1,
+    quiet: bool = False,
 ) -> list[Group]:
-    """Run each variant, which its labels describe, with each seed."""
-    runs = [[changed(settings, {"seed": seed}) for seed in seeds] for _, settings in variants]
+    """Run each variant, which its labels describe, with each seed from each start time."""
+    skies = {(settings.constellation, settings.ground): settings for _, settings in variants}
+    times = {sky: _start_times(settings, starts) for sky, settings in skies.items()}
+    plans = [list(product(seeds, times[settings.constellation, settings.ground])) for _, settings in variants]
+    runs = [
+        [changed(settings, {"seed": seed, "constellation.start": start}) for seed, start in plan]
+        for (_, settings), plan in zip(variants, plans, strict=True)
+    ]
     summaries = iter(runner.run([settings for row in runs for settings in row], quiet))
     return [
         Group(
-            _as_text(labels),
-            list(seeds),
+            {key: str(value) for key, value in labels.items()},
+            [seed for seed, _ in plan],
+            [start or "" for _, start in plan],
             [runner.folder_of(settings) for settings in row],
             [next(summaries) for _ in row],
         )
-        for (labels, _), row in zip(variants, runs, strict=True)
+        for (labels, _), plan, row in zip(variants, plans, runs, strict=True)
     ]
 
 
-def _as_text(labels: Changes) -> Mapping[str, str]:
-    return {key: str(value) for key, value in labels.items()}
+def _start_times(settings: Settings, count: int) -> list[str | None]:
+    """Values for `constellation.start`. The first is the scenario's own, so that more starts reuse its runs."""
+    own = settings.constellation.start
+    if count == 1 and own != "now":
+        return [own]
+    contacts = open_contact_plan(settings.constellation, settings.ground)
+    times = [contacts.start_ms + offset for offset in start_offsets_ms(count)]
+    if contacts.end_ms is not None and times[-1] >= contacts.end_ms:
+        raise InputError(
+            f"--starts {count} spreads the starts over a day, up to {iso(times[-1])}, but the contact plan ends at"
+            f" {iso(contacts.end_ms)}. Give a longer plan, or vary constellation.start."
+        )
+    return [iso(times[0]) if own == "now" else own, *map(iso, times[1:])]

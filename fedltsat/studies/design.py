@@ -1,7 +1,5 @@
 """What a study varies, and the settings of each of its runs."""
 
-import hashlib
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -54,8 +52,3 @@ class Design:
             others = {key for keys in takes.values() for key in keys} - set(takes[str(name)])
             values = {key: value for key, value in values.items() if key not in others}
         return load_scenario(self.scenario, values)
-
-
-def digest(content: object) -> str:
-    """A short name that stays the same for the same content."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:12]

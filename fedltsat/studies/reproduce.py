@@ -7,18 +7,21 @@ from pathlib import Path
 
 import tomli_w
 
+from fedltsat.console import say
 from fedltsat.errors import InputError, log
 from fedltsat.files.atomic import write_atomically
+from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import read_settings
-from fedltsat.records.study import Group, publish_study
 from fedltsat.settings import Settings, Value, changed, load_scenario
-from fedltsat.settings.schema import NAMED
 from fedltsat.studies.compare import run_groups
+from fedltsat.studies.identity import Identity
+from fedltsat.studies.publish import publish_study
 from fedltsat.studies.runner import Runner, open_study
 from fedltsat.studies.search import FIRST_SEED, WORTH_A_MOVE, climb, cost, far_from, knobs, values_of
 
 TUNED = Path(__file__).parent / "tuned"
 ROUNDS = 500
+PAPER_STRATEGIES = ("fedlt", "fedavg", "fedprox", "led", "5gcs")
 TUNING_SEEDS = range(FIRST_SEED, FIRST_SEED + 1)
 PLATEAU_ERROR = 3.0  # About a tenth of the error at the start.
 FINE, COARSE = "uniform:levels=1000,min=-10,max=10", "uniform:levels=10,min=-1,max=1"
@@ -48,7 +51,7 @@ def _feedback(mode: str, policy: str) -> dict[str, Value]:
 
 
 def _algorithms(mode: str) -> dict[str, dict[str, Value]]:
-    return {name: {"strategy.name": name, **_feedback(mode, "fastest")} for name in NAMED["strategy"]}
+    return {name: {"strategy.name": name, **_feedback(mode, "fastest")} for name in PAPER_STRATEGIES}
 
 
 EXPERIMENTS = {
@@ -82,7 +85,7 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
         raise InputError(f"There is no {table!r} to reproduce, only {', '.join(EXPERIMENTS)}.")
     experiment = EXPERIMENTS[table]
     folder = out or Path("runs", table + "-quick" * quick)
-    with open_study(folder, ["reproduce", table, quick], jobs) as runner:
+    with open_study(folder, Identity(["reproduce", table, quick]), jobs) as runner:
         tuned = _retune(runner, table) if retune else tomllib.loads((TUNED / f"{table}.toml").read_text())
         variants = [
             (
@@ -92,7 +95,7 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
             for row, compressor in experiment.cells()
         ]
         groups = run_groups(runner, variants, range(1 if quick else experiment.seeds))
-        publish_study(folder, experiment.title, groups, crossed=True)
+        publish_study(folder, Comparison(experiment.title, groups, crossed=True))
 
 
 def _retune(runner: Runner, table: str) -> Tuned:
@@ -106,7 +109,7 @@ def _retune(runner: Runner, table: str) -> Tuned:
             compressor: values_of(_off_plateau(runner, base, climbed[compressor], hints))
             for compressor, base in bases.items()
         }
-        print(f"{row}: {tuned[row]}", flush=True)
+        say(f"{row}: {tuned[row]}")
     write_atomically(
         runner.folder / "tuned.toml", f"# Found by: fedltsat reproduce {table} --retune\n\n{tomli_w.dumps(tuned)}"
     )

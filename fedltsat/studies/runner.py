@@ -1,4 +1,4 @@
-"""Running a study's runs on every core. Each has a folder named after its settings, so none is done twice."""
+"""Running a study's runs on every core. Each has a folder named after its inputs, so none is done twice."""
 
 import json
 import logging
@@ -6,21 +6,26 @@ import multiprocessing
 import os
 import shutil
 import signal
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+from fedltsat import __version__
 from fedltsat.engines.flower import end_with_parent
 from fedltsat.errors import InputError, RunError, log
+from fedltsat.files.plugins import is_held
 from fedltsat.records import folder as files
 from fedltsat.records.progress import progress
 from fedltsat.records.wording import quality
 from fedltsat.settings import Settings, validate
-from fedltsat.studies.design import digest
+from fedltsat.settings.inputs import input_digests
+from fedltsat.studies.identity import Identity, digest
 
 # A run that ended in one of these ways is a result, and would end so again.
 FINAL = ("done", "diverged", "out-of-contacts")
@@ -30,50 +35,68 @@ FINAL = ("done", "diverged", "out-of-contacts")
 class Runner:
     folder: Path
     pool: ProcessPoolExecutor
+    quiet: bool
+    _inputs: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def folder_of(self, settings: Settings) -> Path:
-        return self.folder / "runs" / digest(settings.flat())
+        """Named after all that a result depends on: the settings, what their files hold, and our version."""
+        values = settings.flat()
+        names = repr([item for item in values.items() if isinstance(item[1], str) and item[0] != "constellation.start"])
+        if names not in self._inputs:
+            self._inputs[names] = input_digests(settings, with_times=True)
+        return self.folder / "runs" / digest([values, self._inputs[names], __version__])
 
     def check(self, variants: Sequence[Settings]) -> None:
         """Find bad input in any variant before the first is trained."""
-        fresh = [settings for settings in variants if not self.folder_of(settings).exists()]
-        list(self.pool.map(_check, [json.dumps(settings.flat()) for settings in fresh]))
+        list(self._each(_check, {path: each for each in variants if not (path := self.folder_of(each)).exists()}))
 
     def run(self, runs: Sequence[Settings], quiet: bool = False) -> list[dict[str, Any]]:
         """The summary of each run."""
         folders = [self.folder_of(settings) for settings in runs]
-        # Runs with one seed share their data, so they go together.
-        by_seed = sorted(zip(folders, runs, strict=True), key=lambda pair: pair[1].run.seed)
-        waiting = {folder: settings for folder, settings in by_seed if not _is_final(folder)}
-        futures = [
-            self.pool.submit(_fly, json.dumps(settings.flat()), str(folder)) for folder, settings in waiting.items()
-        ]
-        with progress("run", len(runs), quiet) as advance:
-            for done, future in enumerate(as_completed(futures), len(runs) - len(futures) + 1):
-                summary = files.read_json(Path(future.result(), files.SUMMARY))
+        by_kin = sorted(zip(folders, runs, strict=True), key=lambda pair: _shared_work(pair[1]))
+        waiting = {folder: settings for folder, settings in by_kin if not _is_final(folder)}
+        with progress("run", len(runs), quiet or self.quiet) as advance:
+            for done, folder in enumerate(self._each(_fly, waiting), len(runs) - len(waiting) + 1):
+                summary = files.read_json(folder / files.SUMMARY)
                 advance(done, quality(summary) if summary["status"] == "done" else summary["status"])
         summaries = [files.read_json(folder / files.SUMMARY) for folder in folders]
         for warning in [] if quiet else dict.fromkeys(line for summary in summaries for line in summary["warnings"]):
             log.warning(warning)
         return summaries
 
+    def _each(self, work: Callable[[str, str], None], runs: dict[Path, Settings]) -> Iterator[Path]:
+        """Each folder as its work ends. Parts that were given as objects cannot leave this process."""
+        here = [folder for folder, settings in runs.items() if any(map(is_held, settings.flat().values()))]
+        with _without_main():
+            futures = {
+                self.pool.submit(work, json.dumps(settings.flat()), str(folder)): folder
+                for folder, settings in runs.items()
+                if folder not in here
+            }
+        for folder in here:
+            work(json.dumps(runs[folder].flat()), str(folder))
+            yield folder
+        for future in as_completed(futures):
+            future.result()
+            yield futures[future]
+
 
 @contextmanager
-def open_study(folder: Path, identity: object, jobs: int | None) -> Iterator[Runner]:
+def open_study(folder: Path, identity: Identity, jobs: int | None, quiet: bool = False) -> Iterator[Runner]:
     """A runner in a folder that is new, or that holds the same study."""
     marker = folder / files.STUDY
     if not marker.exists():
         files.new_folder(folder)
-    elif files.read_json(marker)["identity"] != digest(identity):
+    elif not identity.is_of(folder):
         raise InputError(f"{folder}: already holds another study. Choose another --out.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ProcessPoolExecutor(jobs or cores, multiprocessing.get_context("spawn"), _start_worker)
     with files.locked(folder):
         if not marker.exists():
-            files.write_json(marker, {"identity": digest(identity)})
+            files.write_json(marker, {"identity": identity.digest()})
         others = set(multiprocessing.active_children())
         try:
-            yield Runner(folder, pool)
+            yield Runner(folder, pool, quiet)
         except BrokenProcessPool:
             raise RunError(
                 "A worker died, perhaps for lack of memory. Run the same command again, with fewer --jobs."
@@ -88,6 +111,21 @@ def open_study(folder: Path, identity: object, jobs: int | None) -> Iterator[Run
             pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """A worker would run the user's script again as it starts, and needs nothing from it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _shared_work(settings: Settings) -> tuple[int, str]:
+    """Runs with one seed share their data, and those with one sky its passes, if they follow each other."""
+    return settings.run.seed, repr((settings.constellation, settings.ground))
+
+
 def _is_final(folder: Path) -> bool:
     return (folder / files.SUMMARY).exists() and files.read_json(folder / files.SUMMARY)["status"] in FINAL
 
@@ -99,13 +137,13 @@ def _start_worker() -> None:
     log.addHandler(logging.NullHandler())  # The parent shows each warning once, from the summaries.
 
 
-def _check(settings_json: str) -> None:
+def _check(settings_json: str, name: str) -> None:
     from fedltsat.server.preflight import prepare
 
     prepare(validate(json.loads(settings_json)), read_data=False)
 
 
-def _fly(settings_json: str, name: str) -> str:
+def _fly(settings_json: str, name: str) -> None:
     from fedltsat.engines.local import run_locally
     from fedltsat.server.preflight import prepare
     from fedltsat.server.session import Options
@@ -117,4 +155,3 @@ def _fly(settings_json: str, name: str) -> str:
         if error.status not in FINAL:
             raise
     shutil.rmtree((folder / files.CHECKPOINT).parent, ignore_errors=True)
-    return name

@@ -6,13 +6,13 @@ from itertools import combinations, product
 from statistics import fmean
 from typing import Any
 
-from fedltsat.records.study import Group
+from fedltsat.records.comparison import ERROR_FLOOR, Group
 from fedltsat.settings import Settings, changed
 from fedltsat.studies.compare import run_groups
 from fedltsat.studies.runner import Runner
 
 FIRST_SEED = 1000  # Far from the seeds that `compare` and `reproduce` report.
-ERROR_FLOOR = 1e-24  # Below this, errors differ only by rounding.
+MISS = 1e100  # What missing the target multiplies a score by, so that any run that reaches it ranks ahead.
 RATIOS = (4, 2)  # Between neighbours on the coarse grid, and then on the fine one.
 LEAPS = (-16, -12, -8, -4, 4, 8, 12, 16)  # Powers of two.
 MAX_MOVES = 8
@@ -22,7 +22,8 @@ _NOT_SEARCHED = {("fedlt", "trim"), ("5gcs", "mu")}
 
 
 def cost(group: Group, goal: str) -> float:
-    """The mean logarithm of what is to be small. A run that fails, or misses the target, costs everything."""
+    """The mean logarithm of what is to be small: the `final` score, the `hours` to the target, or in a `race` the
+    hours of the runs that got there and the score of the rest. A run with no such figure costs everything."""
     return fmean(math.log(max(_cost(summary, goal), ERROR_FLOOR)) for summary in group.summaries)
 
 
@@ -88,9 +89,11 @@ def _scaled(value: float, power: int) -> float:
 
 
 def _cost(summary: Mapping[str, Any], goal: str) -> float:
-    if goal == "hours":
+    if goal == "race" and "round" not in summary["target"]:
+        return MISS * max(_cost(summary, "final"), ERROR_FLOOR)
+    if goal != "final":
         return float(summary["target"].get("mission_seconds", math.inf))
-    if summary["status"] == "diverged":
+    if summary["status"] != "done":
         return math.inf
     return float(
         1 - summary["accuracy"] if "accuracy" in summary else summary.get("error", summary.get("loss", math.inf))
