@@ -4,16 +4,24 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TextIO
 
 from fedltsat.errors import InputError
 
 HEADER_SEARCH_LINES = 50
+DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(\1\d{3})*([.,]\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(?:\1\d{3})*+([.,]\d++)?")
+_BRACKETS = re.compile(r"\([^()]*+\)|\[[^\[\]]*+\]")
+_RULE = re.compile(r"(:?-++:?|=++)?")  # Under the header of a table in Markdown.
+_UNIT = re.compile(
+    r"[°º]|(?<![a-z])(deg|degrees?|rad|radians?|k?m|(kilo)?met(er|re)s?|ft|feet|north|south|east|west|[nsew]|sec|"
+    r"seconds?|min|utcg?|gmt|tai|lclg|iso|yyyy|revs?|[kmg]?bps|units?)(?![a-z])",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose header was found. `titles` holds each column's title as it was written."""
+    """A table whose header was found. `units` is the row of units under the header, if it has one."""
 
     source: str
     text: str
@@ -35,25 +43,40 @@ class Table:
     header_line: int
     header: list[str]
     positions: dict[str, int]
+    units: list[str] = field(default_factory=list)
 
     @property
     def titles(self) -> dict[str, str]:
-        return {name: self.header[position] for name, position in self.positions.items()}
+        """The title of each column that was asked for."""
+        return {name: self.title(position) for name, position in self.positions.items()}
+
+    def title(self, position: int) -> str:
+        """A column's title as it was written, and in brackets after it what the row of units says."""
+        unit = self.units[position].strip("()[]- ") if position < len(self.units) else ""
+        return f"{self.header[position]} ({unit})" if unit else self.header[position]
 
     def rows(self) -> Iterator[Row]:
-        """Every row but blank lines, `#` comments and repeats of the header."""
-        body = io.StringIO(self.text.split("\n", self.header_line)[-1] if self._has_body else "")
-        reader = csv.reader(body, delimiter=self.delimiter, skipinitialspace=True, strict=False)
+        """Every row but blank lines, `#` comments, rules, the units and repeats of the header."""
+        for place, cells, block in self.lines():
+            named = {name: cells[at] if at < len(cells) else "" for name, at in self.positions.items()}
+            yield Row(place, named, block)
+
+    def lines(self) -> Iterator[tuple[str, list[str], int]]:
+        """The place, cells and block of each of `rows`. Empty cells at a line's end are left off."""
+        body = self.text.split("\n", self.header_line)[self.header_line :]
+        reader = csv.reader(io.StringIO("".join(body)), delimiter=self.delimiter, skipinitialspace=True, strict=False)
         block = 0
         try:
             for raw in reader:
                 cells = _trimmed(raw)
-                place = f"{self.source}, line {self.header_line + reader.line_num}"
-                if not cells or (cells[0].startswith("#") and (len(cells) < len(self.header) or cells[0][1:2] == " ")):
+                if cells == self.units or all(map(_RULE.fullmatch, cells)):
                     continue
                 if cells == self.header:
                     block += 1
                     continue
+                if cells[0].startswith("#") and (len(cells) < len(self.header) or cells[0][1:2] == " "):
+                    continue
+                place = f"{self.source}, line {self.header_line + reader.line_num}"
                 if len(cells) > len(self.header):
                     raise InputError(
                         f"{place}: {len(cells)} cells under {len(self.header)} titles."
@@ -61,39 +84,65 @@ class Table:
                     )
                 if any(cell.count("\n") > 1 for cell in cells):
                     raise InputError(f"{place}: a quote opened above this line is never closed.")
-                cells += [""] * (len(self.header) - len(cells))
-                yield Row(place, {name: _unguarded(cells[at]) for name, at in self.positions.items()}, block)
+                yield place, [_unguarded(cell) for cell in cells], block
         except csv.Error as error:
             raise InputError(f"{self.source}, line {self.header_line + reader.line_num}: {error}.") from None
 
-    @property
-    def _has_body(self) -> bool:
-        return self.text.count("\n") >= self.header_line
-
 
 def find_table(
-    text: str, source: str, columns: Mapping[str, Collection[str]], required: Collection[str]
+    text: str,
+    source: str,
+    columns: Mapping[str, Collection[str]],
+    required: Collection[str],
+    key: Callable[[str], str] | None = None,
+    numeric: Collection[str] = (),
 ) -> Table | None:
-    """The table whose header has the required columns. Each column lists its titles, best first."""
+    """The table whose header has the required columns. Each column lists its titles, best first.
+
+    Args:
+        key: Turns a title into what `columns` lists, and leaves repeated titles to the caller. Default: `title_key`.
+        numeric: Columns of numbers or times. A first row that has units and no figures in these is a row of units.
+    """
     for number, line in enumerate(text[: 2**16].split("\n")[:HEADER_SEARCH_LINES], 1):
-        for delimiter in ",;\t|":
-            header = _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-            keys = [title_key(title) for title in header]
+        for delimiter in DELIMITERS:
+            header = split_line(line, delimiter)
+            keys = list(map(key or title_key, header))
             positions = {}
             for name, titles in columns.items():
                 if found := [title for title in titles if title in keys]:
                     positions[name] = keys.index(found[0])
             if all(name in positions for name in required):
-                for at in positions.values():
+                for at in [] if key else positions.values():
                     if keys.count(keys[at]) > 1:
-                        raise InputError(f"{source}, line {number}: two columns are called {header[at]!r}.")
-                return Table(source, text, delimiter, number, header, positions)
+                        raise InputError(f"{source}, line {number}: two columns are called {header[at][:40]!r}.")
+                table = Table(source, text, delimiter, number, header, positions)
+                return replace(table, units=_units_under(table, numeric)) if numeric else table
     return None
+
+
+def _units_under(table: Table, numeric: Collection[str]) -> list[str]:
+    _, cells, _ = next(table.lines(), ("", [], 0))
+    figures = [cells[at] for name, at in table.positions.items() if name in numeric and at < len(cells)]
+    has_figure = any(re.match(r"[\W_]*+(?:[NSEW]\W*+)?\d(?!/[a-z])", cell, re.I) for cell in figures)
+    return cells if not has_figure and any(map(_UNIT.search, figures)) else []
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, or none if it cannot be a row."""
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:
+        return []
 
 
 def title_key(title: str) -> str:
     """A column's title without case, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", title.lower())
+    return re.sub(r"[\W_]+", "", _BRACKETS.sub("", title.lower()))
+
+
+def bracketed(title: str) -> list[str]:
+    """What a title holds in brackets."""
+    return [found[1:-1].strip() for found in _BRACKETS.findall(title)]
 
 
 def parse_number(text: str, place: str, name: str, decimal_mark: str | None = None) -> float:

@@ -25,10 +25,13 @@ _NOT_TEXT = {
 }
 _WEB_PAGE = re.compile(r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype html|html|head|body)\b", re.I | re.S)
 _INVISIBLE = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " "}
+# Python sorts a run of accents in quadratic time, so they are composed a piece at a time.
+_ACCENTED = re.compile(r"[\x00-\x7f]?[^\x00-\x7f]{1,200}")
+_FENCE = re.compile(r"^[ \t]*+(?:`{3,}+|~~~)[ \t]*+[\w+-]*+[ \t]*+$", re.M)
 
 
 def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The file's text with plain newlines, whatever its encoding."""
+    """The file's text with plain newlines, whatever its encoding. Of a pasted code fence, what is inside it."""
     try:
         oversize = path.stat().st_size > limit_bytes
         with path.open("rb") as file:
@@ -43,14 +46,29 @@ def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
         if data.startswith(magic):
             raise InputError(f"{path}: this is {kind}.")
 
-    text = unicodedata.normalize("NFC", _decode(data, path).rstrip("\0"))
+    text = _decode(data, path).rstrip("\0")
+    if not text.isascii():
+        text = _ACCENTED.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
     for found, plain in _INVISIBLE.items():
         text = text.replace(found, plain)
     if "\0" in text:
         raise InputError(f"{path}: this is a binary file, not text.")
     if _WEB_PAGE.match(text[:4096]):
         raise InputError(f"{path}, line 1: this is a saved web page, not data. Download the raw file.")
-    return text
+    return _unfenced(text, path) if "```" in text or "~~~" in text else text
+
+
+def _unfenced(text: str, path: Path) -> str:
+    """The text without Markdown's fences and the prose around them. Lines keep their numbers."""
+    pieces = _FENCE.split(text)
+    if len(pieces) == 1 or '"""' in pieces[0] or "'''" in pieces[0]:  # The second is a fence within TOML's text.
+        return text
+    # With a fence left open there is no telling inside from outside, and tildes may be only a bulletin's rules.
+    if len(pieces) % 2 and "```" in text:
+        if prose := "\n".join(pieces[::2]).strip():
+            log.warning(f"{path}: the text outside the code fence is not read: {prose[:60]!r}.")
+        pieces[::2] = ["\n" * piece.count("\n") for piece in pieces[::2]]
+    return "".join(pieces)
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -62,7 +80,7 @@ def _decode(data: bytes, path: Path) -> str:
             raise InputError(f"{path}: broken {encoding} at byte {error.start}. Was it cut short?") from None
         # Code pages seldom spell valid UTF-8 by chance, so much of it means a damaged file and not another encoding.
         patched = data.decode("utf-8", errors="replace")
-        if 2 * patched.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", patched)):
+        if 2 * patched.count("\ufffd") <= len(patched) - len(patched.encode("ascii", "ignore")):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: a byte that is not UTF-8, in a file that otherwise is.") from None
     encoding = _code_page(data)
@@ -86,6 +104,6 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    wordy = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
+    wordy = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())[: 2**16]
     best = from_bytes(wordy, cp_isolation=["cp1252", "cp1251", "cp1253", "cp932", "gb18030"]).best()
     return best.encoding if best else "cp1252"

@@ -36,7 +36,7 @@ class Mission:
 def open_contact_plan(constellation: Constellation, ground: Ground) -> ContactPlan:
     """Every satellite and station that the settings pick."""
     start_ms = _start_ms(constellation.start)
-    source = read_orbits(constellation.orbits, start_ms)
+    source = read_orbits(constellation.orbits, start_ms, ground)
     if isinstance(source, Recording):
         return _recorded_plan(source, constellation, ground, start_ms)
 

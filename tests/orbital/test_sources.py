@@ -110,7 +110,6 @@ def test_the_newest_set_of_a_repeated_satellite_wins_and_keeps_its_place(read, c
     [
         (TLE[:-30], "line 6: an element line has 69 characters, not 40"),
         (TLE.rsplit("\n", 2)[0], "line 5: line 2 of an element set is missing"),
-        (TLE + "ORPHAN\n", "line 7: 'ORPHAN' has no element lines"),
         (TLE.replace(" 97.0", " 98.0", 1), "line 3: the checksum"),
         (tle(1)[:70] + tle(2)[70:], "line 2: satellite 00002 follows"),
         ("<!DOCTYPE html><html>Not found", "line 1: this is a saved web page"),

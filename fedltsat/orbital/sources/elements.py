@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NoReturn
 
 from sgp4.api import WGS72, Satrec
 
@@ -17,6 +18,20 @@ RANGES = {
     "ARG_OF_PERICENTER": (-360.0, 360.0),
     "MEAN_ANOMALY": (-360.0, 360.0),
 }
+# Ephemeris types whose elements look like SGP4's, and give an orbit hundreds of km off within a day if taken for them.
+_OTHER_THEORIES = {"4": "SGP4-XP", "6": "osculating (SP)"}
+
+
+def check_ephemeris_type(kind: str, place: str) -> None:
+    if theory := _OTHER_THEORIES.get(kind):
+        refuse_theory(theory, f"ephemeris type {kind}", place)
+
+
+def refuse_theory(theory: str, evidence: str, place: str) -> NoReturn:
+    raise InputError(
+        f"{place}: these are {theory} elements ({evidence}), and only SGP4 can be propagated."
+        " Ask for SGP4 elements, or give a contact plan."
+    )
 
 
 def make_orbit(epoch_seconds: float, elements: Mapping[str, float], place: str) -> Satrec:
