@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fedltsat.api import resume, run
     from fedltsat.client.standalone import train_reply
     from fedltsat.errors import InputError, RunError
+    from fedltsat.inference import classify
     from fedltsat.records.folder import Run
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
     from fedltsat.strategies.compressed import Compressed, compression_mod
@@ -43,6 +44,7 @@ __all__ = [
     "State",
     "Task",
     "Updates",
+    "classify",
     "compression_mod",
     "resume",
     "run",
@@ -54,6 +56,7 @@ _HOMES = {
     "api": ("resume", "run"),
     "client.standalone": ("train_reply",),
     "errors": ("InputError", "RunError"),
+    "inference": ("classify",),
     "records.folder": ("Run",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
     "strategies.compressed": ("Compressed", "compression_mod"),

@@ -13,8 +13,7 @@ from fedltsat.server.preflight import Prepared, prepare
 from fedltsat.settings import Settings, to_toml
 from fedltsat.settings.sections.tasks import Images
 from fedltsat.tasks import samples
-from fedltsat.tasks.images import shares as image_shares
-from fedltsat.tasks.images.archive import ImageArchive
+from fedltsat.tasks.images import ImageData
 
 PACKAGE = Path(__file__).parents[1]
 # A wheel carries these in `image/`. In a checkout they are at the root.
@@ -79,9 +78,7 @@ def _write_inputs(prepared: Prepared, nodes: int, folder: Path) -> str | None:
 def _exporter(settings: Settings, source: Path, satellites: int) -> tuple[str, Callable[[Sequence[int], Path], object]]:
     """The name of a service's data, and a function that writes it. The ground has no shares."""
     if isinstance(settings.task, Images):
-        album = ImageArchive(source)
-        division = image_shares.divide(album, settings.task, satellites, settings.run.seed)
-        return "data.zip", lambda shares, target: image_shares.export_shares(album, division, shares, target)
+        return "data.zip", ImageData(settings.task, satellites, settings.run.seed).export
     if not settings.task.is_plugin:
         # The ground gets it all, since it derives the step size and the optimum from it.
         return "data.npz", lambda shares, target: samples.export_shares(source, shares or range(satellites), target)

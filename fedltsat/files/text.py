@@ -42,6 +42,11 @@ def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if oversize or len(data) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes >> 20} MB.")
+    return text_of(data, path)
+
+
+def text_of(data: bytes, path: Path | str) -> str:
+    """The same for a file's bytes, such as those of a zip's member."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path}: this is {kind}.")
@@ -71,7 +76,7 @@ def _unfenced(text: str, path: Path) -> str:
     return "".join(pieces)
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path | str) -> str:
     encoding = _marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8")

@@ -2,8 +2,6 @@
 
 import math
 
-import torch
-
 from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
 from fedltsat.server.memory import warn_if_too_large
@@ -14,7 +12,7 @@ from fedltsat.strategies.registry import derived_settings, strategy_class
 from fedltsat.tasks.learner import Curvature, Learner
 from fedltsat.tasks.privacy import require_accountant
 from fedltsat.tasks.registry import make_learner
-from fedltsat.tasks.task import fetch, size_of
+from fedltsat.tasks.trial import try_datasets
 
 NETWORK_STEP_SIZE = 0.05
 ADAM_STEP_SIZE = 1e-3
@@ -49,10 +47,8 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     }
 
     datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
-    for dataset in [*datasets, learner.task.test]:
-        if dataset is not None and size_of(dataset):
-            fetch(dataset, torch.zeros(1, dtype=torch.int64), learner.device)
-    return changed(settings, derived), learner
+    try_datasets(learner.task, datasets, learner.device)
+    return changed(settings, derived | learner.task.derived), learner
 
 
 def _misses_to_retire(loss: float) -> int:

@@ -1,10 +1,8 @@
 """Whether a run will fit in memory."""
 
-import os
-from pathlib import Path
-
 from fedltsat.errors import log
 from fedltsat.records.wording import size
+from fedltsat.tasks.allocator import available_bytes
 
 # Vectors the size of the model, for each satellite. The ground holds û and the two links' h.
 GROUND_VECTORS = 3
@@ -14,17 +12,6 @@ ONBOARD_VECTORS = 8
 
 def needed_bytes(satellites: int, model_bytes: int, simulated: bool) -> int:
     return satellites * model_bytes * (GROUND_VECTORS + ONBOARD_VECTORS * simulated)
-
-
-def available_bytes() -> int | None:
-    """The machine's memory, or the container's if that is less."""
-    if not hasattr(os, "sysconf"):
-        return None
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if path.is_file() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
 
 
 def warn_if_too_large(satellites: int, model_bytes: int, simulated: bool) -> None:

@@ -126,7 +126,13 @@ def _anchored(values: Mapping[str, Value], folder: Path) -> dict[str, Value]:
     """With absolute paths, so that the settings mean the same in any process."""
     return {
         key: os.path.abspath(folder / os.path.expanduser(value))
-        if key in PATH_KEYS and isinstance(value, str | Path) and value and not is_walker(str(value))
+        if isinstance(value, str | Path) and value and _is_path(key, str(value), folder)
         else value
         for key, value in values.items()
     }
+
+
+def _is_path(key: str, value: str, folder: Path) -> bool:
+    if key == "task.backbone":  # Where there is no such folder, it is a name on Hugging Face.
+        return os.path.isdir(folder / os.path.expanduser(value))
+    return key in PATH_KEYS and not is_walker(value)

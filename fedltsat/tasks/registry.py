@@ -5,7 +5,7 @@ from pathlib import Path
 
 import torch
 
-from fedltsat.errors import InputError
+from fedltsat.errors import InputError, log
 from fedltsat.files.plugins import checked_arguments, load_plugin
 from fedltsat.settings import Settings
 from fedltsat.settings.sections.tasks import Images, Logistic
@@ -29,6 +29,8 @@ def make_learner(settings: Settings, satellites: int) -> Learner:
     if isinstance(options, Images):
         from fedltsat.tasks.images import image_task
 
+        if options.backbone and settings.solver.name == "noisy-gd":
+            log.warning("The reported ε does not cover the features' mean and deviation, which are sent without noise.")
         seed_everything(seed)
         return Learner(image_task(options, satellites, seed), settings.solver)
 

@@ -1,14 +1,24 @@
 """The interface that a task fills."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.utils.data import Dataset, TensorDataset, default_collate
+from torch.utils.data import Dataset, TensorDataset
+
+from fedltsat.tasks.collate import collate, length_of
 
 Batch = tuple[Any, Tensor]
+
+
+class Exchange(NamedTuple):
+    """Statistics of the satellites' data that cross the links once, before training. Headers are not included."""
+
+    bytes_up: int  # From each satellite.
+    bytes_summed: int  # A relay's sum of several satellites'.
+    bytes_down: int  # The one broadcast that returns.
 
 
 @dataclass
@@ -25,6 +35,9 @@ class Task:
     test: Dataset[Any] | None = None  # Whole-number targets are taken for classes, and give an accuracy.
     classes: Sequence[str] = ()
     weight_decay: float = 0.0  # Adds weight_decay/2 ‖w‖² to each satellite's loss.
+    # The bundled tasks set these: what must be exchanged first, and the settings that were derived from the data.
+    exchange: Exchange | None = field(default=None, init=False, repr=False)
+    derived: dict[str, str] = field(default_factory=dict, init=False, repr=False)
 
 
 class BatchedDataset(Dataset[Batch]):
@@ -39,15 +52,15 @@ class BatchedDataset(Dataset[Batch]):
 
 
 def size_of(dataset: Dataset[Any]) -> int:
-    return len(dataset)  # type: ignore[arg-type]
+    return length_of(dataset)
 
 
 def fetch(dataset: Dataset[Any], indices: Tensor, device: torch.device) -> Batch:
     if isinstance(dataset, BatchedDataset):
         inputs, targets = dataset.batch(indices)
-    elif type(dataset) is TensorDataset:
+    elif type(dataset) is TensorDataset and len(dataset.tensors) == 2:
         inputs, targets = (tensor[indices] for tensor in dataset.tensors)
     else:
-        inputs, targets = default_collate([dataset[index] for index in indices.tolist()])
+        inputs, targets = collate(dataset, indices.tolist())
     moved = {key: value.to(device) for key, value in inputs.items()} if isinstance(inputs, dict) else inputs.to(device)
     return moved, targets.to(device)

@@ -8,7 +8,8 @@ from PIL import Image
 
 import fedltsat
 from fedltsat.settings import validate
-from fedltsat.tasks.images import album as album_module
+from fedltsat.tasks.images import ImageData
+from fedltsat.tasks.images import archive as archive_module
 from fedltsat.tasks.images.archive import ImageArchive
 from fedltsat.tasks.images.shares import divide
 from fedltsat.tasks.samples import from_file, generated
@@ -71,8 +72,9 @@ def test_images_of_any_size_mode_and_format_decode_to_the_same_grey(tmp_path):
         grey.convert(mode).save(tmp_path / "grey" / name)
     Image.fromarray(np.full((5, 9), 102 * 257, np.uint16)).save(tmp_path / "grey/g.tiff")
     Image.fromarray(np.full((9, 5), 0.4, np.float32)).save(tmp_path / "grey/h.tiff")
-    album = ImageArchive(tmp_path)
-    np.testing.assert_allclose(album.decode(album.names, 8), np.full((8, 8, 8, 3), 102), atol=1)
+    shutil.copytree(tmp_path / "grey", tmp_path / "same")
+    data = ImageData(validate({"task.name": "images", "task.data": str(tmp_path), "task.size": 8}).task, 2, 0)
+    np.testing.assert_allclose(255 * data.pixels(data.archive.names), np.full((16, 3, 8, 8), 102), atol=1.01)
 
 
 def test_an_unreadable_image_is_named_before_training(album, tmp_path):
@@ -85,8 +87,8 @@ def test_an_unreadable_image_is_named_before_training(album, tmp_path):
 def test_what_expands_past_a_limit_is_refused(album, tmp_path, monkeypatch):
     Image.new("1", (9000, 9000)).save(album / "red/bomb.png")
     with pytest.raises(fedltsat.InputError, match=r"bomb\.png is past the limit of 64 million pixels"):
-        ImageArchive(album).decode(["red/bomb.png"], 8)
-    monkeypatch.setattr(album_module, "MAX_FILE_BYTES", 2**20)
+        ImageArchive(album).raster("red/bomb.png")
+    monkeypatch.setattr(archive_module, "MAX_FILE_BYTES", 2**20)
     with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("red/a.png", bytes(2**21))
     with pytest.raises(fedltsat.InputError, match=r"a\.png expands past the limit"):

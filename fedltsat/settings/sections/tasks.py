@@ -14,7 +14,12 @@ class Logistic(Named):
 
 
 class Images(Named):
-    data: str | None = setting(None, "A folder or zip of class folders. Required.")
+    data: str | None = setting(None, "A folder or zip of class folders, or of images and a CSV of labels. Required.")
+    bands: str | None = setting(None, "The bands to read, counted from 1, as in `4,3,2`. Default: all.")
+    range: str | None = setting(None, "Values for black and white, as in `0..3000`, or one range a band. Else derived.")
+    backbone: str | None = setting(
+        None, "A pretrained model, by its Hugging Face name or folder. A head on it is trained."
+    )
     split: Literal["iid", "dirichlet", "folders"] = setting("iid", "How images are shared among satellites.")
     alpha: float = setting(0.5, "Concentration of the `dirichlet` split. Smaller is more skewed.", gt=0)
     size: int = setting(64, "Images are resized to this many pixels a side.", ge=8, le=1024)

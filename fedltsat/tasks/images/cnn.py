@@ -14,20 +14,30 @@ class Patches(nn.Conv2d):
 
     basis: Tensor
 
-    def __init__(self, channels: int, whiten: bool) -> None:
+    def __init__(self, bands: int, channels: int, whiten: bool) -> None:
         side = 4
-        super().__init__(3, channels, side, stride=side)
+        super().__init__(bands, channels, side, stride=side)
         steps = torch.arange(side, dtype=torch.float32)
-        waves = nn.functional.normalize(torch.cos(torch.pi * (steps + 0.5) * steps[:, None] / side))
+        waves = _cosines(side)
+        # Opponent colours are the cosine transform of three bands, written out so that nothing is rounded.
         colours = nn.functional.normalize(torch.tensor([[1.0, 1, 1], [1, 0, -1], [1, -2, 1]]))
-        colour_gain, wave_gain = torch.tensor([1.0, 4, 8]), (8 * torch.hypot(steps, steps[:, None])).clamp(min=1)
+        colours = colours if bands == 3 else _cosines(bands)
+        colour_gain = (4.0 * torch.arange(bands)).clamp(1, 8)
+        wave_gain = (8 * torch.hypot(steps, steps[:, None])).clamp(min=1)
         basis = 1.5 * torch.einsum("a,ac,uv,uy,vx->auvcyx", colour_gain, colours, wave_gain, waves, waves)
-        self.register_buffer("basis", basis.reshape(3 * side**2, -1) if whiten else 4 * torch.eye(3 * side**2))
+        basis = basis.reshape(bands * side**2, -1) if whiten else 4 * torch.eye(bands * side**2)
+        # Bands go up and down together, so more of them would make the same step size a longer step.
+        self.register_buffer("basis", basis * min(1.0, 3 / bands) ** 0.5)
 
     def forward(self, images: Tensor) -> Tensor:
         weight = self.weight.flatten(1) @ self.basis
         centred = self.bias - 0.4 * weight.sum(dim=1)  # type: ignore[operator]
         return nn.functional.conv2d(images, weight.view_as(self.weight), centred, self.stride)
+
+
+def _cosines(length: int) -> Tensor:
+    steps = torch.arange(length, dtype=torch.float32)
+    return nn.functional.normalize(torch.cos(torch.pi * (steps + 0.5) * steps[:, None] / length))
 
 
 class Soften(nn.Module):
@@ -37,15 +47,27 @@ class Soften(nn.Module):
         return torch.log1p(4 * features)
 
 
-def small_cnn(classes: int, norm: str = "group", whiten: bool = False) -> nn.Module:
-    """The `images` task's network. It takes RGB batches (B, 3, H, W) with values from 0 to 1."""
+def small_cnn(classes: int, norm: str = "group", whiten: bool = False, bands: int = 3) -> nn.Module:
+    """The `images` task's network. It takes batches (B, bands, H, W) with values from 0 to 1, from 8 pixels up.
+
+    Args:
+        classes: How many classes it tells apart.
+        norm: Its normalisation layers, `group` or `batch`, as in `task.norm`.
+        whiten: Whether its first layer amplifies colour and texture, as in `task.whiten`.
+        bands: The channels of an image.
+
+    Example:
+        >>> import torch
+        >>> fedltsat.small_cnn(10, bands=13)(torch.rand(2, 13, 64, 64)).shape
+        torch.Size([2, 10])
+    """
 
     def block(inputs: int, outputs: int, side: int, stride: int) -> list[nn.Module]:
         normalise = nn.GroupNorm(4, outputs) if norm == "group" else nn.BatchNorm2d(outputs)
         return [nn.Conv2d(inputs, outputs, side, stride, side // 2, bias=False), normalise, nn.ReLU(inplace=True)]
 
     return nn.Sequential(
-        Patches(48, whiten),
+        Patches(bands, 48, whiten),
         nn.ReLU(inplace=True),
         nn.AvgPool2d(2),
         Soften(),
