@@ -13,16 +13,8 @@ from fedltsat.tasks.images import archive as archive_module
 from fedltsat.tasks.images.archive import ImageArchive
 from fedltsat.tasks.images.shares import divide
 from fedltsat.tasks.samples import from_file, generated
-from tests.support import SMALL, results
-
-IMAGES = {key: value for key, value in SMALL.items() if not key.startswith("task.")} | {
-    "task.name": "images",
-    "task.size": 16,
-    "solver.name": "sgd",
-    "solver.steps": 3,
-    "rounds": 12,
-    "evaluation.every": 6,
-}
+from tests.support import results
+from tests.tasks.imagery import IMAGES
 
 
 def division(path, satellites=6, seed=0, **options):
