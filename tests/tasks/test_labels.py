@@ -52,6 +52,11 @@ def test_a_train_may_be_a_class(tmp_path, folders):
     assert [sorted(set(part.values())) for part in labelled(opened(tmp_path))] == [classes, classes]
 
 
+def test_a_stray_picture_beside_the_class_folders_is_no_class(tmp_path, caplog):
+    assert opened(tree(tmp_path, "all/preview.png", "all/a/1.png", "all/b/1.png")).division.classes == ["a", "b"]
+    assert "all/preview.png" in caplog.text
+
+
 def test_a_test_folder_without_classes_is_left_out_with_a_word(tmp_path, caplog):
     tree(tmp_path, *(f"train/{label}/{n}.png" for label in "ab" for n in range(2)), "test/0.png")
     assert opened(tmp_path).division.classes == ["a", "b"]
@@ -123,6 +128,7 @@ def test_a_table_that_leaves_doubt_is_refused(tmp_path, rows, message):
         (["train/1.png", "test/2.png"], "would be test, train"),
         (["images/1.png", "masks/1.png"], "would be images, masks"),
         (["Forest/1.png", "forest /1.png", "Sea/1.png"], "differ only in spelling"),
+        (["Sea Lake/1.png", "sea_lake./1.png"], "differ only in spelling"),
         (["a/1.png", "a/old/1.png", "b/1.png"], "would be a, b, old"),
         ([f"scene{n}/1.png" for n in range(30)], "30 of them have one image each"),
         (["train/a/1.png", "train/b/1.png", "test/c/1.png"], "no training image is of c"),

@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -119,7 +120,10 @@ def _check_classes(archive: ImageArchive, classes: list[str], entries: list[Entr
         )
     spellings: dict[str, str] = {}
     for name in classes:
-        if (other := spellings.setdefault(re.sub(r"(?<!\d)[\s_-]+(?!\d)", "", name.strip().casefold()), name)) != name:
+        plain = re.sub(
+            r"(?<=[^\W\d])[\s_-]+(?=[^\W\d])", "", unicodedata.normalize("NFKC", name).strip(" .").casefold()
+        )
+        if (other := spellings.setdefault(plain, name)) != name:
             raise _mistake(archive, classes, f"{other!r} and {name!r} differ only in spelling")
     lone = sum(count == 1 for count in Counter(entry.label for entry in entries).values())
     if lone > max(MOST_LONE_CLASSES, len(classes) / 2):
