@@ -7,11 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fedltsat.api import resume, run
+    from fedltsat.api import compare, resume, run
     from fedltsat.client.standalone import train_reply
     from fedltsat.errors import InputError, RunError
     from fedltsat.inference import classify
     from fedltsat.records.folder import Run
+    from fedltsat.records.study import Study
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
     from fedltsat.strategies.compressed import Compressed, compression_mod
     from fedltsat.strategies.fedasync import FedAsync
@@ -42,9 +43,11 @@ __all__ = [
     "Run",
     "RunError",
     "State",
+    "Study",
     "Task",
     "Updates",
     "classify",
+    "compare",
     "compression_mod",
     "resume",
     "run",
@@ -53,17 +56,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("resume", "run"),
+    "api": ("compare", "resume", "run"),
     "client.standalone": ("train_reply",),
     "errors": ("InputError", "RunError"),
     "inference": ("classify",),
     "records.folder": ("Run",),
+    "records.study": ("Study",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
     "strategies.compressed": ("Compressed", "compression_mod"),
     "strategies.registry": ("FedAsync", "FedAvg", "FedBuff", "FedLT", "FedProx", "FedSat", "FiveGCS", "LED"),
     "tasks.images.cnn": ("small_cnn",),
     "tasks.task": ("Task",),
 }
+
+
+def __dir__() -> list[str]:
+    """So that `help` and tab completion find the names before they are imported."""
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
 
 
 def __getattr__(name: str) -> Any:

@@ -1,49 +1,143 @@
 """Running a scenario from Python. The command line calls the same functions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from fedltsat.errors import InputError, log, show_warnings
 from fedltsat.records import folder as files
 from fedltsat.records.folder import Run
-from fedltsat.settings import Settings, Value, changed, load_scenario
+from fedltsat.records.study import Study
+from fedltsat.server.objects import named, require_modules
+from fedltsat.settings import Settings, changed, load_scenario
 
 ENGINES = ("local", "ray")
 
 
 def run(
     scenario: str | Path | None = None,
-    settings: Mapping[str, Value] | None = None,
+    settings: Mapping[str, Any] | None = None,
     *,
     out: str | Path | None = None,
     engine: str = "local",
     progress: bool = False,
 ) -> Run:
-    """Run a scenario file, a bundled scenario or the default one, with `settings` on top, as after `--set`.
+    """Train a model across a constellation, as `fedltsat run` does.
 
-    Raises `InputError` before any training, or `RunError` if the run cannot finish.
+    Args:
+        scenario: A TOML file, or a bundled scenario such as `paper`. Default: every setting at its default.
+        settings: Changes to it, under the keys of `--set`. `task.name`, `strategy.name`, `schedule.policy` and
+            the compressors also take an object: a class, an instance, or a function that returns a `Task`.
+            An instance is copied, and its own values replace the defaults that would be derived.
+        out: The folder to write. Default: a new one under `runs/`.
+        engine: `local` for this process, or `ray` for Flower's simulation, which needs parts that are in modules.
+        progress: Whether to show the rounds as they pass.
+
+    Returns:
+        The finished run.
+
+    Raises:
+        InputError: Something given is wrong. Nothing has been trained.
+        RunError: The run began and could not finish.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": fedltsat.FedLT(rho=2.0), "rounds": 3, "task.features": 5})
+        >>> run.summary["rounds"], run.settings["strategy.rho"]
+        (3, 2.0)
     """
-    loaded = load_scenario(scenario, settings)
+    loaded = load_scenario(scenario, named(settings))
     return _fly(loaded, files.new_folder(out, Path(scenario or "run").stem), engine, progress)
 
 
 def resume(folder: str | Path, *, rounds: int | None = None, engine: str = "local", progress: bool = False) -> Run:
-    """Carry on from the folder's checkpoint. More `rounds` extend a finished run."""
+    """Carry on from a run's checkpoint, to the end that it would have had without a stop.
+
+    Args:
+        folder: The run's folder. Parts that were defined in a cell are known only to the process that began it.
+        rounds: A new total, which can extend a finished run. Default: the run's own.
+        engine: `local` or `ray`, as for `run`.
+        progress: Whether to show the rounds as they pass.
+
+    Returns:
+        The finished run.
+
+    Raises:
+        InputError: The folder has no checkpoint, or its settings or files have changed since.
+        RunError: The run could not finish.
+
+    Example:
+        >>> first = fedltsat.run(settings={"rounds": 3, "task.features": 5})
+        >>> len(fedltsat.resume(first.folder, rounds=5).rounds)
+        5
+    """
     settings = files.read_settings(Path(folder))
     return _fly(settings if rounds is None else changed(settings, {"rounds": rounds}), Path(folder), engine, progress)
+
+
+def compare(
+    scenario: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    seeds: int = 3,
+    starts: int = 1,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run every combination of some settings, and tabulate them, as `fedltsat compare` does.
+
+    Runs that `out` already holds are not done again, unless a file that they read has changed.
+
+    Args:
+        scenario: A TOML file, or a bundled scenario. Default: every setting at its default.
+        settings: Changes that all the runs share, as for `run`.
+        vary: For each key, the values to try. They may be objects, as for `run`. Runs with a part that
+            is in no module are done in this process, one at a time, and anew on every call.
+        seeds: Runs of each combination from each start, from the scenario's seed up.
+        starts: Start times, spread over the day after the scenario's own. Hours depend on them.
+        out: The folder to write. Default: one under `runs/` that is named after the combinations.
+        jobs: Runs at once. Default: one for each core.
+        progress: Whether to show the runs as they end, and then the table.
+
+    Returns:
+        The finished study. A run that diverged or ran out of contacts is counted in it as such.
+
+    Raises:
+        InputError: Something given is wrong.
+        RunError: A run failed in another way.
+
+    Example:
+        >>> vary = {"schedule.cohort": [5, 10]}
+        >>> study = fedltsat.compare(settings={"rounds": 3, "task.features": 5}, vary=vary, seeds=1, jobs=1)
+        >>> study.dataframe()["schedule.cohort"].tolist()
+        [5, 10]
+    """
+    for name, count in {"seeds": seeds, "starts": starts, "jobs": 1 if jobs is None else jobs}.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{name} is {count!r}, but must be a whole number from 1 up.")
+    show_warnings()
+    from fedltsat.studies import compare
+    from fedltsat.studies.design import Design
+
+    design = Design.of(scenario, settings or {}, vary or {})
+    return Study(compare.compare(design, seeds, starts, Path(out) if out else None, jobs, quiet=not progress))
 
 
 def _fly(settings: Settings, folder: Path, engine: str, show_progress: bool) -> Run:
     if engine not in ENGINES:
         raise InputError(f"--engine is {engine!r}, but must be {' or '.join(ENGINES)}.")
+    if engine == "ray":
+        require_modules(settings, "The Ray engine")
     show_warnings()
     from fedltsat.server.preflight import prepare
 
     prepared = prepare(settings, read_data=True)
 
     from fedltsat.engines import local, ray
-    from fedltsat.records.progress import progress, round_reporter
+    from fedltsat.records.progress import run_progress
     from fedltsat.server.session import Options
 
     if engine == "ray":
@@ -51,7 +145,7 @@ def _fly(settings: Settings, folder: Path, engine: str, show_progress: bool) -> 
     with ExitStack() as stack:
         options = Options()
         if show_progress:
-            options = Options(round_reporter(stack.enter_context(progress("round", settings.run.rounds))))
+            options = Options(stack.enter_context(run_progress(settings.run.rounds, settings.run.hours)))
         try:
             (ray.run_on_ray if engine == "ray" else local.run_locally)(prepared, folder, options)
         except KeyboardInterrupt:

@@ -9,11 +9,31 @@ log = logging.getLogger("fedltsat")
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The text names the place, the cause and the cure."""
+    """Something that the user gave is wrong. The text names the place, the cause and the cure.
+
+    It is raised before any training, and the command exits with 2.
+
+    Example:
+        >>> fedltsat.run(settings={"schedule.cohrt": 5})
+        Traceback (most recent call last):
+        fedltsat.errors.InputError: schedule.cohrt is not a setting. Did you mean schedule.cohort?
+    """
 
 
 class RunError(RuntimeError):
-    """A run began and could not finish. Its folder keeps what it recorded."""
+    """A run began and could not finish. Its folder keeps what it recorded, and the command exits with 1.
+
+    Args:
+        message: What went wrong, and what to change.
+        status: As in `summary.json`: `diverged`, `out-of-contacts` or `failed`. It is kept as an attribute.
+
+    Example:
+        >>> try:
+        ...     fedltsat.run(settings={"solver.step-size": 1e40, "task.features": 5})
+        ... except fedltsat.RunError as error:
+        ...     print(error.status)
+        diverged
+    """
 
     def __init__(self, message: str, status: str = "failed") -> None:
         super().__init__(message)

@@ -41,6 +41,9 @@ def resume(folder: Folder, sets: Sets = None, engine: Engine = "local") -> None:
 def report(
     folder: Folder,
     plots: Annotated[str | None, typer.Option(metavar="svg|pdf|png", help="Also save each plot, in DIR/plots.")] = None,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Also write the curves to DIR/tensorboard.")
+    ] = False,
 ) -> None:
     """Write report.html again, for a run or a study.
 
@@ -51,3 +54,8 @@ def report(
     from fedltsat.report import write_report
 
     print(write_report(folder, plots))
+    if tensorboard:
+        from fedltsat.records.folder import STUDY, Run
+        from fedltsat.records.study import Study
+
+        print((Study(folder) if (folder / STUDY).exists() else Run(folder)).to_tensorboard())

@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
@@ -17,7 +17,11 @@ from fedltsat.errors import InputError, RunError
 from fedltsat.files.atomic import write_atomically
 from fedltsat.files.structured import parse_json
 from fedltsat.files.text import read_text
+from fedltsat.records import export
 from fedltsat.settings import Settings, load_scenario
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT = 1
 SCENARIO, SUMMARY, MODEL, REPORT, SKY = "scenario.toml", "summary.json", "model.safetensors", "report.html", "sky.json"
@@ -30,7 +34,20 @@ _OWN_NAMES = (SCENARIO, SUMMARY, MODEL, REPORT, SKY, ROUNDS, TRANSFERS, FAULTS, 
 
 @dataclass(frozen=True)
 class Run:
-    """A run folder. `Run(path)` opens one that exists."""
+    """A run folder, as `run` returns it. In a notebook it shows its report.
+
+    Args:
+        folder: A folder that a run has written.
+
+    Raises:
+        InputError: The folder holds no run.
+
+    Example:
+        >>> fedltsat.run(settings={"rounds": 3, "task.features": 5}, out="short").summary["status"]
+        'done'
+        >>> fedltsat.Run("short").dataframe()["answered"].tolist()
+        [10, 10, 10]
+    """
 
     folder: Path
 
@@ -46,6 +63,7 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """`summary.json`: the status, the final scores, seconds of mission, bytes, and what the target cost."""
         return read_json(self.folder / SUMMARY)
 
     @cached_property
@@ -64,6 +82,25 @@ class Run:
         from safetensors.torch import load_file
 
         return load_file(self.folder / MODEL)
+
+    def dataframe(self, table: str = "rounds") -> "DataFrame":
+        """One of the folder's tables, with its times in UTC. Needs pandas.
+
+        Args:
+            table: The name of a CSV file, such as `rounds`, `transfers`, `updates`, `satellites` or `faults`.
+        """
+        return export.data_frame(self.folder, table)
+
+    def to_tensorboard(self, logdir: str | Path | None = None) -> Path:
+        """Write the scores by round, by minute of mission and by kilobyte, and return where. Needs tensorboard.
+
+        Args:
+            logdir: A folder for this run alone. Default: `tensorboard` in the run's folder.
+        """
+        return export.write_curves(round_rows(self.folder), Path(logdir or self.folder / "tensorboard"))
+
+    def _repr_html_(self) -> str | None:
+        return export.inline_report(self.folder / REPORT)
 
 
 def read_settings(folder: Path) -> Settings:

@@ -31,20 +31,36 @@ def progress(unit: str, total: int, only_on_terminal: bool = False) -> Iterator[
         yield lambda done, text: bar.update(task, completed=done, description=text)
 
 
-def round_reporter(advance: Advance) -> Callable[["RoundRow"], None]:
+@contextmanager
+def run_progress(rounds: int, most_hours: float | None) -> Iterator[Callable[["RoundRow"], None]]:
+    """What to call after each round of a run."""
+    with progress(*_scale(rounds, most_hours)) as advance:
+        yield _reporter(advance, rounds, most_hours)
+
+
+def plain_progress(rounds: int, most_hours: float | None = None) -> Callable[["RoundRow"], None]:
+    return _reporter(_plain(*_scale(rounds, most_hours)), rounds, most_hours)
+
+
+def _scale(rounds: int, most_hours: float | None) -> tuple[str, int]:
+    return ("round", rounds) if most_hours is None else ("percent", 100)
+
+
+def _reporter(advance: Advance, rounds: int, most_hours: float | None) -> Callable[["RoundRow"], None]:
     latest = "no score yet"
 
     def report(row: "RoundRow") -> None:
         nonlocal latest
         if (row.error, row.loss) != (None, None):
             latest = quality(row._asdict())
-        advance(row.round, f"{latest}, {hours(row.mission_seconds)}, {size(row.bytes_up)} to ground")
+        text = f"{latest}, {hours(row.mission_seconds)}, {size(row.bytes_up)} to ground"
+        if most_hours is None:
+            advance(row.round, text)
+        else:  # The run ends at whichever limit comes first.
+            share = max(row.round / rounds, row.mission_seconds / 3600 / most_hours)
+            advance(min(100, int(100 * share)), f"round {row.round}, {text}")
 
     return report
-
-
-def plain_progress(rounds: int) -> Callable[["RoundRow"], None]:
-    return round_reporter(_plain("round", rounds))
 
 
 def print_summary(run: files.Run) -> None:
@@ -53,12 +69,12 @@ def print_summary(run: files.Run) -> None:
 
 
 def _plain(unit: str, total: int) -> Advance:
-    last = time.monotonic()
+    last, shown, every = time.monotonic(), 0, max(1, total // PLAIN_LINES)
 
     def advance(done: int, text: str) -> None:
-        nonlocal last
-        if done % max(1, total // PLAIN_LINES) == 0 or done == total or time.monotonic() - last > PLAIN_SILENCE_SECONDS:
+        nonlocal last, shown
+        if done // every > shown // every or done == total or time.monotonic() - last > PLAIN_SILENCE_SECONDS:
             say(f"{unit} {done}/{total}: {text}")
-            last = time.monotonic()
+            last, shown = time.monotonic(), done
 
     return advance

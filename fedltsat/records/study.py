@@ -1,13 +1,19 @@
 """A study's folder: a row for each run, and a table of means and deviations in three spellings."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fedltsat.errors import InputError, one_line
 from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_text
+from fedltsat.records import export
 from fedltsat.records import folder as files
 from fedltsat.records.comparison import Comparison, Group, Table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 RESULTS, TABLE = "results.csv", "table.csv"
 _TO_TARGET = ("round", "mission_seconds", "bytes_up", "bytes_down")
@@ -16,6 +22,62 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"} | {
     c: "\\" + c for c in "&%$#_{}"
 }
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study folder, as `compare` returns it. It prints as its table, and in a notebook it shows its report.
+
+    Args:
+        folder: A folder that `compare`, `tune` or `reproduce` has finished.
+
+    Raises:
+        InputError: The folder holds no finished study.
+
+    Example:
+        >>> _ = fedltsat.compare(settings={"rounds": 3, "task.features": 5}, seeds=2, out="twice", jobs=1)
+        >>> [run.settings["seed"] for run in fedltsat.Study("twice").runs]
+        [0, 1]
+    """
+
+    folder: Path
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "folder", Path(self.folder))
+        if not (self.folder / RESULTS).is_file():
+            raise InputError(f"{self.folder}: not a finished study: it has no {RESULTS}.")
+
+    @property
+    def runs(self) -> list[files.Run]:
+        """Every run, in the order of `results.csv`. They keep no transfers and no checkpoint."""
+        return [files.Run(run) for group in read_study(self.folder).groups for run in group.folders]
+
+    def dataframe(self, table: str = "results") -> "DataFrame":
+        """One of the study's tables. Needs pandas.
+
+        Args:
+            table: `results` has a row for each run, and `table` the means and deviations of each combination.
+        """
+        return export.data_frame(self.folder, table)
+
+    def to_tensorboard(self, logdir: str | Path | None = None) -> Path:
+        """Write every run's curves, named after its combination, and return where. Needs tensorboard.
+
+        Args:
+            logdir: Default: `tensorboard` in the study's folder.
+        """
+        home = Path(logdir or self.folder / "tensorboard")
+        for number, group in enumerate(read_study(self.folder).groups, 1):
+            name = re.sub(r"[^\w.=]+", "-", f"{number} {group.name}")[:100]
+            for at, run in enumerate(group.folders, 1):
+                files.Run(run).to_tensorboard(home / name / f"run-{at}")
+        return home
+
+    def __str__(self) -> str:
+        return markdown(read_study(self.folder).table())
+
+    def _repr_html_(self) -> str | None:
+        return export.inline_report(self.folder / files.REPORT)
 
 
 def write_study(folder: Path, study: Comparison) -> None:

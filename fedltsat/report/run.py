@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from fedltsat.files.plugins import plain_name
 from fedltsat.records import folder as files
 from fedltsat.records.wording import counted, hours, quality, size, summary_lines
 from fedltsat.report.charts import AXES, BLUE, INK, MEASURES, ORANGE, Plot, canvas, curve_canvas, history, short
@@ -41,8 +42,10 @@ def run_page(run: files.Run) -> Page:
     spent = f"{hours(summary['mission_seconds'])} and {size(summary['bytes_up'] + summary['bytes_down'])}"
     ended = [] if summary["status"] == "done" else [summary.get("message") or f"This run is {summary['status']}."]
     return Page(
-        kicker=f"{settings['strategy.name']} · {settings['task.name']}"
-        f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}",
+        kicker=plain_name(
+            f"{settings['strategy.name']} · {settings['task.name']}"
+            f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}"
+        ),
         headline=f"{quality(summary).capitalize()} after {spent}",
         tiles=[
             (quality(summary).split()[-1], f"final {measure}") if measure else ("n/a", "no score"),

@@ -33,7 +33,9 @@ def main(grid: Grid, context: Context) -> None:
         settings = load_scenario(files.Run(folder).folder / files.SCENARIO if resume else scenario or None, config)
         prepared = prepare(settings, read_data=False)
         with files.locked(folder):
-            Session(prepared, folder, Options(plain_progress(settings.run.rounds), roster=roster)).fly(grid)
+            Session(
+                prepared, folder, Options(plain_progress(settings.run.rounds, settings.run.hours), roster=roster)
+            ).fly(grid)
     except (InputError, RunError) as error:
         sys.stderr.write(f"error: {error}\n")
         raise
