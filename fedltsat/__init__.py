@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fedltsat.client.standalone import train_reply
     from fedltsat.errors import InputError, RunError
     from fedltsat.inference import classify
+    from fedltsat.link.codec import Compressor
     from fedltsat.records.folder import Run
     from fedltsat.records.study import Study
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
@@ -31,6 +32,7 @@ __all__ = [
     "LED",
     "Algorithm",
     "Compressed",
+    "Compressor",
     "FedAsync",
     "FedAvg",
     "FedBuff",
@@ -60,6 +62,7 @@ _HOMES = {
     "client.standalone": ("train_reply",),
     "errors": ("InputError", "RunError"),
     "inference": ("classify",),
+    "link.codec": ("Compressor",),
     "records.folder": ("Run",),
     "records.study": ("Study",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),

@@ -1,11 +1,15 @@
 """What the ground and the satellites each build from the settings, and the messages between their apps."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
+from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
-from fedltsat.link.compressors import make_codec
+from fedltsat.link.compressors import codec_for
 from fedltsat.link.feedback import Channel
 from fedltsat.link.protocol import Link
 from fedltsat.settings import Settings, validate
@@ -15,9 +19,11 @@ from fedltsat.tasks.layout import Layout
 # The record of every message between the apps, and its keys. Only the frames are charged to the radio.
 RECORD = "fedltsat"
 CONFIG = "briefing"
-SATELLITES, SHARES, FRAMES = "satellites", "shares", "frames"
+SATELLITES, SHARES, FRAMES, ROUNDS, STATES = "satellites", "shares", "frames", "rounds", "states"
 SAMPLES, GRADIENTS, MODELS = "samples", "gradients", "models"
 PARTITION, PARTITIONS, DURABLE = "partition-id", "num-partitions", "durable"
+# These are lists of bytes, which may be long. Flower splits an Array for transport, and a ConfigRecord it does not.
+_BULKY, _BULK = (FRAMES, MODELS, STATES), "fedltsat.bulk"
 
 
 @dataclass(frozen=True)
@@ -42,11 +48,46 @@ class NodeConfig:
 def make_link(settings: Settings, layout: Layout, algorithm: Algorithm) -> Link:
     model = layout.first_weights
     down, up = (
-        Channel(make_codec(side.compressor, len(model), model.dtype), side.feedback)
-        for side in (settings.downlink, settings.uplink)
+        Channel(codec_for(settings, side, len(model), model.dtype), getattr(settings, side).feedback)
+        for side in ("downlink", "uplink")
     )
     first_update = np.asarray(algorithm.initial_state(model).z, model.dtype)
-    return Link(down, up, model, first_update, settings.run.seed, algorithm.sends_model, len(layout.first_statistics))
+    return Link(
+        down,
+        up,
+        model,
+        first_update,
+        settings.run.seed,
+        algorithm.sends_model,
+        len(layout.first_statistics),
+        one_broadcast=settings.uplink.sum_in_orbit and settings.schedule.relay == "grid",
+        weighted_sums=bool(getattr(algorithm, "weighted", False)),
+    )
+
+
+def to_records(content: Mapping[str, Any]) -> RecordDict:
+    """The content of a message. Each bulky list goes as one Array, and the lengths of its items take its place."""
+    plain, arrays = dict(content), {}
+    for key in plain.keys() & _BULKY:
+        data, plain[key] = b"".join(plain[key]), [len(item) for item in plain[key]]
+        if data:
+            arrays[key] = Array("uint8", (len(data),), "bytes", data)
+    bulk = {_BULK: ArrayRecord(dict(sorted(arrays.items())))} if arrays else {}
+    return RecordDict({RECORD: ConfigRecord(plain), **bulk})
+
+
+def from_records(records: RecordDict) -> dict[str, Any]:
+    """The inverse of `to_records`. Raises KeyError, TypeError or ValueError for what that did not make."""
+    plain, bulk = records[RECORD], records.get(_BULK, ArrayRecord())
+    if not (isinstance(plain, ConfigRecord) and isinstance(bulk, ArrayRecord)):
+        raise TypeError
+    content: dict[str, Any] = dict(plain)
+    for key in content.keys() & _BULKY:
+        data, ends = bulk[key].data if key in bulk else b"", [0, *accumulate(content[key])]
+        if ends != sorted(ends) or ends[-1] != len(data):
+            raise ValueError
+        content[key] = [data[start:end] for start, end in pairwise(ends)]
+    return content
 
 
 def partition_of(share: int, partitions: int) -> int:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-from flwr.app import ConfigRecord, Context, Message, RecordDict
+from flwr.app import ConfigRecord, Context, Message
 from flwr.clientapp import ClientApp
 
 from fedltsat import node_config as keys
@@ -20,7 +20,10 @@ from fedltsat.link.satellite import answer
 from fedltsat.link.snapshots import SnapshotStore
 
 
-def make_client_app(equip: Callable[[str, str | None], ClientRuntime] = runtime_for) -> ClientApp:
+def make_client_app(
+    equip: Callable[[str, str | None], ClientRuntime] = runtime_for, own_shelf: dict[str, Any] | None = None
+) -> ClientApp:
+    """`own_shelf` keeps the satellites' state in place of Flower's context, for a node in the ground's process."""
     app = ClientApp()
 
     @app.query()
@@ -30,16 +33,19 @@ def make_client_app(equip: Callable[[str, str | None], ClientRuntime] = runtime_
 
     @app.train()
     def train(message: Message, context: Context) -> Message:
-        order = _order(message)
+        order = keys.from_records(message.content)
         runtime = equip(order[keys.CONFIG], cast("str | None", context.node_config.get("data")))
         config, durable = runtime.config, "state" in context.node_config
         private = durable and config.settings.solver.name == "noisy-gd"
         local_round = LocalRound(
             runtime,
             dict(zip(order[keys.SATELLITES], order[keys.SHARES], strict=True)),
+            dict(zip(order[keys.SATELLITES], order[keys.ROUNDS], strict=True)),
             secrets.randbits(63) if private else 0,
         )
-        shelf = DiskShelf(Path(str(context.node_config["state"]), config.mission_id)) if durable else _shelf(context)
+        shelf = _shelf(context) if own_shelf is None else own_shelf
+        if durable:
+            shelf = DiskShelf(Path(str(context.node_config["state"]), config.mission_id))
 
         with np.errstate(all="ignore"):  # Divergence is reported in the reply.
             frames = answer(
@@ -62,18 +68,15 @@ def make_client_app(equip: Callable[[str, str | None], ClientRuntime] = runtime_
 
     @app.query("save")
     def save(message: Message, context: Context) -> Message:
-        return _reply(message, dict(_shelf(context)))
+        return _reply(message, {keys.SATELLITES: list(_shelf(context)), keys.STATES: list(_shelf(context).values())})
 
     @app.query("restore")
     def restore(message: Message, context: Context) -> Message:
-        _shelf(context).update(_order(message))
+        order = keys.from_records(message.content)
+        _shelf(context).update(zip(order[keys.SATELLITES], order[keys.STATES], strict=True))
         return _reply(message, {})
 
     return app
-
-
-def _order(message: Message) -> MutableMapping[str, Any]:
-    return cast("MutableMapping[str, Any]", message.content[keys.RECORD])
 
 
 def _shelf(context: Context) -> MutableMapping[str, Any]:
@@ -83,7 +86,7 @@ def _shelf(context: Context) -> MutableMapping[str, Any]:
 
 
 def _reply(message: Message, content: dict[str, Any]) -> Message:
-    return Message(RecordDict({keys.RECORD: ConfigRecord(content)}), reply_to=message)
+    return Message(keys.to_records(content), reply_to=message)
 
 
 app = make_client_app()

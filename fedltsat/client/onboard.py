@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
 from fedltsat.client.solvers import LocalTraining, decay_factor
 from fedltsat.link.compressors import Vector
-from fedltsat.link.satellite import Work
+from fedltsat.link.satellite import Inbox, Work
 from fedltsat.node_config import NodeConfig, make_link
 from fedltsat.rng import Purpose, draw
 from fedltsat.settings import changed
@@ -45,6 +46,7 @@ class LocalRound:
 
     runtime: ClientRuntime
     shares: dict[int, int]
+    rounds: dict[int, int]  # The mission's round in which each was sent its model.
     secret: int = 0  # Mixed into every seed. Privacy needs noise that the ground cannot repeat.
     models: dict[int, Vector] = field(default_factory=dict)
     gradients_taken: int = 0
@@ -53,7 +55,16 @@ class LocalRound:
         state = self.runtime.algorithm.initial_state(model)
         return np.array([model, update, *state.extra])
 
-    def work(
+    def work(self, inbox: Inbox, states: Vector) -> Work:
+        done, at = [], 0
+        for number, group in groupby(inbox.numbers):
+            rows = slice(at, at := at + len(list(group)))
+            done.append(
+                self._work(number, inbox.satellites[rows], states[rows], inbox.models[rows], inbox.statistics[rows])
+            )
+        return Work(*(np.concatenate([work[column] for work in done]) for column in range(3)))
+
+    def _work(
         self, round_number: int, satellites: list[int], states: Vector, models: Vector, statistics: Vector
     ) -> Work:
         learner = self.runtime.learner
@@ -62,7 +73,7 @@ class LocalRound:
             rows = slice(at, at + learner.together)
             learner.layout.load_statistics(statistics[at])
             before = State(states[rows, 0], states[rows, 1], tuple(states[rows, 2:].swapaxes(0, 1)))
-            solve = self._solver(round_number, [self.shares[satellite] for satellite in satellites[rows]])
+            solve = self._solver(round_number, satellites[rows])
             after = self.runtime.algorithm.satellite_step(before, models[rows], solve)
             states[rows] = np.stack([after.x, after.z, *after.extra], axis=1)
             if statistics.shape[1]:
@@ -77,11 +88,12 @@ class LocalRound:
                 row[:] = random.normal(scale=GARBAGE_DEVIATION, size=len(row))
         return Work(states, updates, statistics)
 
-    def _solver(self, round_number: int, shares: list[int]) -> LocalTraining:
+    def _solver(self, round_number: int, satellites: list[int]) -> LocalTraining:
+        shares = [self.shares[satellite] for satellite in satellites]
         settings, learner = self.runtime.config.settings, self.runtime.learner
         assert settings.solver.step_size is not None
         gradient = learner.gradient(shares, lambda share: self._seed(round_number, share))
-        decay = decay_factor(settings.solver, round_number, settings.run.rounds)
+        decay = decay_factor(settings.solver, self.rounds[satellites[0]], settings.run.rounds)
         return LocalTraining(settings.solver, settings.solver.step_size, decay, gradient, learner.device)
 
     def _seed(self, round_number: int, share: int) -> int:

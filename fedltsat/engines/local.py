@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from flwr.app import Context, Message, RecordDict
 from flwr.clientapp import ClientApp
@@ -20,9 +21,9 @@ FIRST_NODE_ID = 2  # Flower keeps 1 for the SuperLink.
 class LocalGrid(PlainGrid):
     """Calls a ClientApp directly, so an exception in it keeps its traceback."""
 
-    def __init__(self, app: ClientApp, nodes: int = 1) -> None:
+    def __init__(self, app: ClientApp, nodes: int = 1, shelf: dict[str, Any] | None = None) -> None:
         super().__init__()
-        self.app = app
+        self.app, self.shelf = app, shelf
         self.contexts = {
             FIRST_NODE_ID + at: Context(
                 self.run.run_id, FIRST_NODE_ID + at, {PARTITION: at, PARTITIONS: nodes}, RecordDict(), {}
@@ -41,4 +42,5 @@ def run_locally(prepared: Prepared, folder: Path, options: Options) -> None:
     with locked(folder):
         session = Session(prepared, folder, options)
         runtime = ClientRuntime(session.station.config, prepared.learner)  # The data is loaded once, for both ends.
-        session.fly(LocalGrid(make_client_app(lambda *_: runtime)))
+        shelf: dict[str, Any] = {}
+        session.fly(LocalGrid(make_client_app(lambda *_: runtime, shelf), shelf=shelf))

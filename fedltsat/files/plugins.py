@@ -4,14 +4,17 @@ import importlib
 import inspect
 import re
 import sys
+import tomllib
 import uuid
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from fedltsat.errors import InputError, suggestion
 
 _HELD_MODULE = re.compile(r"\bin_memory_[0-9a-f]{8}:")
 _held: dict[str, Any] = {}
+_PART = re.compile(r"\s*([^\W\d][\w.]*:[^\W\d]\w*)\s*(?::(.*))?", re.DOTALL)
+Part = TypeVar("Part")
 
 
 def hold(part: Any, name: str) -> str:
@@ -52,6 +55,47 @@ def load_plugin(reference: str, key: str, folder: str | None) -> Any:
     if not hasattr(module, attribute):
         raise InputError(f"{key}: {module_name} has no {attribute}.{suggestion(attribute, dir(module))}")
     return getattr(module, attribute)
+
+
+def names_part(value: object) -> bool:
+    """Whether it has the form `module:Class` or `module:Class:key=value,key=value`."""
+    return _PART.fullmatch(str(value)) is not None
+
+
+def make_part(
+    text: str, base: type[Part], key: str, folder: str | None, arguments: Mapping[str, Any] | None = None
+) -> Part:
+    """An object of the subclass of `base` that the text names, with the text's arguments and these."""
+    reference, given = _split_part(text, key)
+    if twice := sorted(given.keys() & (arguments or {}).keys()):
+        raise InputError(f"{key}: {twice[0]} is given twice, here and as a setting of its own.")
+    kind = load_plugin(reference, key, folder)
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        raise InputError(f"{key}: {plain_name(reference)} is not a subclass of fedltsat.{base.__name__}.")
+    if inspect.isabstract(kind):
+        missing = ", ".join(sorted(getattr(kind, "__abstractmethods__", ())))
+        raise InputError(f"{key}: {kind.__name__} does not define {missing}.")
+    checked = checked_arguments(kind, key.partition(".")[0], {**given, **(arguments or {})}, {})
+    try:
+        return kind(**checked)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{key}: {kind.__name__} refuses its arguments: {error}") from None
+
+
+def _split_part(text: str, key: str) -> tuple[str, dict[str, Any]]:
+    if (match := _PART.fullmatch(text)) is None:
+        raise InputError(f"{key}: write {text!r} as module:Class, or as module:Class:key=value,key=value.")
+    arguments: dict[str, Any] = {}
+    for item in filter(str.strip, re.split(r",(?![^\[]*\])", match[2] or "")):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        name = name.replace("-", "_")
+        if not (name.isidentifier() and equals) or name in arguments:
+            raise InputError(f"{key}: write each argument once, as in {match[1]}:key=value, and not {item!r}.")
+        try:
+            arguments[name] = tomllib.loads(f"x = {value.lower() if value in ('True', 'False') else value}")["x"]
+        except tomllib.TOMLDecodeError:
+            arguments[name] = float(value) if re.fullmatch(r"-?(\.\d+|\d+\.)", value) else value
+    return match[1], arguments
 
 
 def checked_arguments(

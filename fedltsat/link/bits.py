@@ -36,3 +36,35 @@ def unpack(packed: Bytes, count: int, width: int) -> NDArray[Any]:
     for lane in range(lanes):
         codes[:, lane::lanes] = (packed >> (lane * width)) & (2**width - 1)
     return codes[:, :count]
+
+
+def varint(number: int) -> bytes:
+    """A whole number from 0 up, seven bits to a byte, as in Protocol Buffers."""
+    data = bytearray()
+    while number > 0x7F:
+        data.append(number & 0x7F | 0x80)
+        number >>= 7
+    return bytes([*data, number])
+
+
+def read_varint(data: bytes, at: int = 0) -> tuple[int, int]:
+    """The number that begins at `at`, and where it ends. Raises ValueError if there is none."""
+    number = 0
+    for count, byte in enumerate(data[at : at + 9]):
+        number |= (byte & 0x7F) << 7 * count
+        if byte < 0x80:
+            return number, at + count + 1
+    raise ValueError("a number is cut short")
+
+
+def with_length(data: bytes) -> bytes:
+    return varint(len(data)) + data
+
+
+def read_piece(data: bytes, at: int, size: int | None = None) -> tuple[bytes, int]:
+    """`size` bytes, or else those that `with_length` wrote, and where they end. Raises ValueError if cut short."""
+    if size is None:
+        size, at = read_varint(data, at)
+    if at + size > len(data):
+        raise ValueError("a piece is cut short")
+    return data[at : at + size], at + size

@@ -1,8 +1,8 @@
-"""Compressors, as codecs between rows of numbers and rows of bytes of a known length."""
+"""The built-in compressors, and the specifications that name them."""
 
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,60 +10,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fedltsat.errors import InputError
+from fedltsat.files.plugins import make_part, names_part
 from fedltsat.files.specs import Parameter, parse_spec
 from fedltsat.link.bits import Bytes, pack, packed_size, unpack
+from fedltsat.link.codec import Codec, Compressor, FixedCodec, Seeds
+from fedltsat.link.codec import Vector as Vector
+from fedltsat.link.entropy import Entropy
+from fedltsat.link.own_compressor import OwnCodec
 from fedltsat.rng import draw
-
-Vector = NDArray[np.floating[Any]]  # One vector, or one in each row.
-Seeds = Callable[[], NDArray[np.uint64]]  # A seed for each row. Few codecs need them, so they come on request.
+from fedltsat.settings import Settings
 
 
-@dataclass
-class Codec(ABC):
-    """Codes vectors of `length` entries of `dtype`."""
-
-    length: int
-    dtype: np.dtype[Any]
-
-    @property
-    @abstractmethod
-    def size(self) -> int:
-        """Bytes for one vector."""
-
-    @abstractmethod
-    def encode(self, vectors: Vector, seeds: Seeds) -> Bytes: ...
-
-    @abstractmethod
-    def decode(self, codes: Bytes) -> Vector:
-        """A row of bytes that no encoder could have made decodes to NaN."""
-
-    def saturates(self, vectors: Vector) -> NDArray[np.bool_]:
-        """Which rows hold a value that the code cannot reach."""
-        return np.zeros(len(vectors), bool)
-
-    def _to_bytes(self, numbers: Vector) -> Bytes:
-        return np.ascontiguousarray(numbers, self.dtype.newbyteorder("<")).view(np.uint8)
-
-    def _to_numbers(self, codes: Bytes) -> Vector:
-        return codes.copy().view(self.dtype.newbyteorder("<"))
-
-
-class Exact(Codec):
+class Exact(FixedCodec):
     """No compression."""
 
     @property
     def size(self) -> int:
         return self.length * self.dtype.itemsize
 
-    def encode(self, vectors: Vector, seeds: Seeds | None = None) -> Bytes:
+    def pack(self, vectors: Vector, seeds: Seeds | None = None) -> Bytes:
         return self._to_bytes(vectors)
 
-    def decode(self, codes: Bytes) -> Vector:
+    def unpack(self, codes: Bytes) -> Vector:
         return self._to_numbers(codes)
 
 
 @dataclass
-class Uniform(Codec):
+class Uniform(FixedCodec):
     """The paper's quantiser, Δ⌊(x − min)/Δ + 0.5⌋ + min, clipped to its range as a finite code must be."""
 
     levels: int
@@ -78,10 +51,10 @@ class Uniform(Codec):
     def size(self) -> int:
         return packed_size(self.length, self.width)
 
-    def encode(self, vectors: Vector, seeds: Seeds) -> Bytes:
+    def pack(self, vectors: Vector, seeds: Seeds) -> Bytes:
         return pack(np.floor((vectors - self.low) / self.step + 0.5).clip(0, self.levels), self.width)
 
-    def decode(self, codes: Bytes) -> Vector:
+    def unpack(self, codes: Bytes) -> Vector:
         levels = unpack(codes, self.length, self.width)
         return np.where(levels <= self.levels, self.step * levels + self.low, np.nan).astype(self.dtype)
 
@@ -90,7 +63,7 @@ class Uniform(Codec):
 
 
 @dataclass
-class Adaptive(Codec):
+class Adaptive(FixedCodec):
     """Uniform between the least and the greatest value of each block, so its error scales with its input."""
 
     bits: int
@@ -106,14 +79,14 @@ class Adaptive(Codec):
     def size(self) -> int:
         return self.range_bytes + packed_size(self.length, self.bits)
 
-    def encode(self, vectors: Vector, seeds: Seeds) -> Bytes:
+    def pack(self, vectors: Vector, seeds: Seeds) -> Bytes:
         low = np.minimum.reduceat(vectors, self.starts, axis=1)
         step = (np.maximum.reduceat(vectors, self.starts, axis=1) - low) / self.levels
         scaled = (vectors - self._spread(low)) / self._spread(np.where(step > 0, step, 1))
         codes = pack(np.minimum(scaled + 0.5, self.levels), self.bits)
         return np.concatenate([self._to_bytes(low), self._to_bytes(step), codes], axis=1)
 
-    def decode(self, codes: Bytes) -> Vector:
+    def unpack(self, codes: Bytes) -> Vector:
         ranges = self._to_numbers(codes[:, : self.range_bytes])
         low, step = ranges[:, : len(self.starts)], ranges[:, len(self.starts) :]
         levels: Vector = unpack(codes[:, self.range_bytes :], self.length, self.bits).astype(self.dtype)
@@ -124,10 +97,10 @@ class Adaptive(Codec):
 
 
 @dataclass
-class Sparse(Codec):
+class Sparse(FixedCodec):
     """Keeps some entries and zeroes the rest. `values` codes the entries that are kept."""
 
-    values: Codec
+    values: FixedCodec
 
     @property
     @abstractmethod
@@ -144,14 +117,14 @@ class Sparse(Codec):
     def size(self) -> int:
         return self.index_bytes + self.values.size
 
-    def encode(self, vectors: Vector, seeds: Seeds) -> Bytes:
+    def pack(self, vectors: Vector, seeds: Seeds) -> Bytes:
         kept, told = self.choose(vectors, seeds)
-        return np.concatenate([told, self.values.encode(np.take_along_axis(vectors, kept, 1), seeds)], axis=1)
+        return np.concatenate([told, self.values.pack(np.take_along_axis(vectors, kept, 1), seeds)], axis=1)
 
-    def decode(self, codes: Bytes) -> Vector:
+    def unpack(self, codes: Bytes) -> Vector:
         kept = self.indices(codes[:, : self.index_bytes])
         vectors = np.zeros((len(codes), self.length), self.dtype)
-        np.put_along_axis(vectors, kept % self.length, self.values.decode(codes[:, self.index_bytes :]), 1)
+        np.put_along_axis(vectors, kept % self.length, self.values.unpack(codes[:, self.index_bytes :]), 1)
         vectors[(kept >= self.length).any(axis=1)] = np.nan
         return vectors
 
@@ -217,25 +190,57 @@ _PARAMETERS = {
         "max": Parameter(1.0, -1e30, 1e30),
     },
     "adaptive": {"bits": Parameter(4, 1, 16), "block": Parameter(256, 2, 2**31)},
+    "entropy": {"bits": Parameter(1.0, 0.05, 16)},
     "rand": {"fraction": Parameter(0.2, 1e-9, 1)},
     "top": {"fraction": Parameter(0.1, 1e-9, 1)},
 }
 
 
-def make_codec(spec: str, length: int, dtype: np.dtype[Any], place: str = "compressor") -> Codec:
-    """The codec for a specification such as `top:fraction=0.1+adaptive:bits=4`."""
+def codec_for(settings: Settings, side: str, length: int, dtype: np.dtype[Any]) -> Codec:
+    """The codec of the `uplink` or the `downlink`."""
+    direction = getattr(settings, side)
+    place = f"{side}.compressor"
+    return make_codec(direction.compressor, length, dtype, place, settings.run.modules, direction.arguments())
+
+
+def make_codec(
+    spec: str,
+    length: int,
+    dtype: np.dtype[Any],
+    place: str = "compressor",
+    folder: str | None = None,
+    arguments: Mapping[str, Any] | None = None,
+) -> Codec:
+    """The codec for a specification such as `top:fraction=0.1+adaptive:bits=4` or `module:Class`."""
+    own = find_compressor(spec, place, folder, arguments)
+    return _built_in(spec, length, dtype, place) if own is None else OwnCodec(length, dtype, own, place)
+
+
+def find_compressor(
+    spec: str, place: str, folder: str | None = None, arguments: Mapping[str, Any] | None = None
+) -> Compressor | None:
+    """The user's compressor, if it is one. This checks all that can be checked without the model."""
+    if names_part(spec) and spec.partition(":")[0].strip() not in _PARAMETERS:
+        return make_part(spec, Compressor, place, folder, arguments)  # type: ignore[type-abstract]
+    _built_in(spec, 1, np.dtype(float), place)
+    return None
+
+
+def _built_in(spec: str, length: int, dtype: np.dtype[Any], place: str) -> Codec:
     first, *rest = re.split(r"\+(?=\s*[a-zA-Z])", spec, maxsplit=1)
     name, numbers = parse_spec(first, _PARAMETERS, place)
     if name in _SPARSIFIERS:
-        values = make_codec(rest[0] if rest else "none", max(1, round(numbers["fraction"] * length)), dtype, place)
-        if not isinstance(values, Sparse):
+        values = _built_in(rest[0] if rest else "none", max(1, round(numbers["fraction"] * length)), dtype, place)
+        if isinstance(values, FixedCodec) and not isinstance(values, Sparse):
             return _SPARSIFIERS[name](length, dtype, values)
     if rest:
-        raise InputError(f"{place}: a chain is rand or top, then one quantiser, as in top+adaptive.")
+        raise InputError(f"{place}: a chain is rand or top, then uniform or adaptive, as in top+adaptive.")
     if name == "uniform":
         if numbers["min"] >= numbers["max"]:
             raise InputError(f"{place}: min must be less than max.")
         return Uniform(length, dtype, int(numbers["levels"]), numbers["min"], numbers["max"])
     if name == "adaptive":
         return Adaptive(length, dtype, int(numbers["bits"]), int(numbers["block"]))
+    if name == "entropy":
+        return Entropy(length, dtype, numbers["bits"])
     return Exact(length, dtype)

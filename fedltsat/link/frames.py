@@ -1,12 +1,14 @@
-"""The bytes on the wire: version (1), kind (1), round (4), base (4), body, CRC-32 (4).
+"""The bytes on the wire: version (1), kind (1), number (4), base (4), body, CRC-32 (4).
 
 An exchange is a downlink frame and the uplink frame that answers it. The uplink's checksum also covers
 the satellite's number and the downlink's checksum, so it fits no other exchange. That checksum is the
-exchange's *tag*, and `base` is the tag of the exchange that this one builds on.
+exchange's *tag*, and `base` is the tag of the exchange that this one builds on. The number is that of the
+ground's dispatch, which always rises, and in synchronous mode is the round.
 """
 
 import struct
 import zlib
+from collections.abc import Container
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -27,38 +29,49 @@ class Kind(IntEnum):
     DIVERGED = 7  # Its training gave numbers that are not finite.
 
 
+DOWNLINK = frozenset({Kind.FOLLOW, Kind.RETRY, Kind.REJOIN})
+UPDATES = frozenset({Kind.UPDATE, Kind.SATURATED})
+UPLINK = UPDATES | {Kind.LOST, Kind.DIVERGED}
+NEW_EPOCH = 0x80  # Added to FOLLOW or RETRY: the body also holds the exact vector from which the uplink's h restarts.
+
+
 class FrameError(ValueError):
     """A frame was refused. The text is the reason."""
 
 
 class Frame(NamedTuple):
     kind: int
-    round: int
+    number: int
     base: int
     body: bytes
     checksum: int
+    new_epoch: bool
 
 
-def write_frame(kind: Kind, round_number: int, base: int, body: bytes, salt: int = 0) -> bytes:
-    content = _HEAD.pack(VERSION, kind, round_number, base) + body
+def write_frame(kind: int, number: int, base: int, body: bytes, salt: int = 0) -> bytes:
+    content = _HEAD.pack(VERSION, kind, number, base) + body
     return content + zlib.crc32(content, salt).to_bytes(4, "little")
 
 
-def read_frame(data: bytes, body_sizes: dict[Kind, int], salt: int = 0) -> Frame:
-    """The frame, if it is whole and of a kind that `body_sizes` lists."""
+def read_frame(data: bytes, kinds: Container[int], salt: int = 0) -> Frame:
+    """The frame, if it is whole and of one of these kinds."""
     if len(data) < OVERHEAD_BYTES:
         raise FrameError("wrong length")
-    version, kind, round_number, base = _HEAD.unpack_from(data)
+    version, kind, number, base = _HEAD.unpack_from(data)
     if version != VERSION:
         raise FrameError("unknown version")
-    if kind not in body_sizes:
+    new_epoch = kind - NEW_EPOCH in (Kind.FOLLOW, Kind.RETRY)
+    kind -= NEW_EPOCH * new_epoch
+    if kind not in kinds:
         raise FrameError("unknown kind")
-    if len(data) != OVERHEAD_BYTES + body_sizes[kind]:
-        raise FrameError("wrong length")
     checksum = checksum_of(data)
-    if zlib.crc32(data[:-4], salt) != checksum:
+    if zlib.crc32(memoryview(data)[:-4], salt) != checksum:
         raise FrameError("wrong checksum")
-    return Frame(kind, round_number, base, data[_HEAD.size : -4], checksum)
+    return Frame(kind, number, base, data[_HEAD.size : -4], checksum, new_epoch)
+
+
+def number_of(data: bytes) -> int:
+    return int(_HEAD.unpack_from(data)[2])
 
 
 def checksum_of(data: bytes) -> int:

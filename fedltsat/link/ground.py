@@ -1,139 +1,267 @@
-"""The ground's end of the link to every satellite. Its state moves only when it accepts a reply."""
+"""The ground's end of the link to every satellite. What it holds of a satellite moves when it accepts a reply."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from fedltsat.link.compressors import Vector
-from fedltsat.link.frames import Frame, FrameError, Kind, checksum_of, read_frame, reply_salt, write_frame
-from fedltsat.link.protocol import Link
+from fedltsat.link import frames as wire
+from fedltsat.link.codec import Vector
+from fedltsat.link.feedback import with_models
+from fedltsat.link.frames import Frame, FrameError, Kind
+from fedltsat.link.notes import Note, write_note
+from fedltsat.link.protocol import Body, Link
+from fedltsat.link.shared import SharedModel
+from fedltsat.link.storage import Kept, StoredVector, batches, gather, keep, vector_table
+from fedltsat.link.sums import SumSizes
 from fedltsat.rng import Purpose, draw
 
 OUT_OF_STEP = "out of step"
 DIVERGED = "diverged"
+SPOILT = "its sum was spoilt"  # By another member: this satellite is not at fault.
+_ARRAYS = ("tags", "next_kinds", "heard_in", "down_memory", "up_memory", "epoch_update", "behind", "heard_in_epoch")
 
 
 @dataclass(frozen=True)
 class OutgoingBatch:
-    """A round's downlink: each satellite's frame, and what that satellite will decode."""
+    """One dispatch: each satellite's frame. Frames that are equal can be broadcast."""
 
     frames: dict[int, bytes]
-    models: dict[int, Vector]
-    recalled: dict[int, Vector]  # The last update of those that rejoin.
     saturated: bool
 
 
 @dataclass
 class IncomingBatch:
-    """A round's uplink: the accepted updates in satellite order, and why the other replies were refused."""
+    """The accepted updates in satellite order, and why the other replies were refused."""
 
     satellites: list[int]
     updates: Vector
     statistics: Vector
     refused: dict[int, str] = field(default_factory=dict)
     saturated: bool = False
+    notes: list[Note] = field(default_factory=list)
 
 
 class GroundEnd:
-    """Frames out and frames in, for satellites numbered from 0."""
+    """Frames out and frames in, for satellites numbered from 0. Each has at most one exchange outstanding."""
 
     def __init__(self, link: Link, satellites: int) -> None:
         self.link = link
         self.tags = np.full(satellites, link.first_tag, np.int64)
         self.next_kinds = np.full(satellites, Kind.FOLLOW, np.int8)
+        self.heard_in = np.zeros(satellites, np.int64)  # The number of each one's last accepted exchange.
         # With `cache` the ground has one c, for its broadcast. With `delta` it has an h for each satellite.
-        down_rows = satellites if link.down.shares_memory else 1
-        up_rows = satellites if link.up.shares_memory and not link.update_near_model else 0
-        self.down_memory = np.tile(link.down.first_memory(link.first_model), (down_rows, 1))
-        self.up_memory = np.tile(link.first_update, (up_rows, 1))
+        self._own_downlinks = link.down.feedback == "delta"
+        down_rows = satellites if self._own_downlinks else int(not link.is_shared)
+        up_rows = satellites if link.up.shares_memory and link.builds_on_update else 0
+        self.down_memory = vector_table(link.down.first_memory(link.first_model), down_rows)
+        self.up_memory = vector_table(link.first_update, up_rows)
+        self.shared = SharedModel(link.down.codec, link.first_model) if link.is_shared else None
 
-    def state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "link"}
+        self.outstanding: dict[int, bytes] = {}
+        self._decoded: dict[int, Kept] = {}  # What each satellite makes of its latest frame.
+        self.epoch_update = link.first_update[:0]
+        self.behind = np.zeros(satellites, bool)  # Still to hear that an epoch has begun.
+        self.heard_in_epoch = np.zeros(satellites, bool)
 
     def send(
         self,
-        round_number: int,
+        number: int,
         members: Sequence[int],
         model: Vector,
         statistics: Vector,
         recall: Callable[[int], Vector] | None = None,
+        notes: Mapping[int, Note] | None = None,
     ) -> OutgoingBatch:
         """Frames that carry `model`. `recall` gives the last update of a satellite that has lost its state."""
-        link, rows = self.link, np.asarray(members)
-        if link.down.shares_memory:
-            sent = link.down.send(
-                model, self.down_memory[rows], lambda: draw(link.seed, Purpose.DOWNLINK, round_number, rows)
-            )
-            bodies, decoded = [row.tobytes() for row in sent.codes], list(sent.memory)
-        else:
-            sent = link.down.send(
-                model[None], self.down_memory, lambda: draw(link.seed, Purpose.DOWNLINK, round_number)
-            )
-            self.down_memory = sent.memory
-            bodies = [sent.codes.tobytes()] * len(rows)
-            decoded = [link.down.receive(sent.codes, sent.memory)[0]] * len(rows)
-
-        offer = OutgoingBatch({}, dict(zip(members, decoded, strict=True)), {}, bool(sent.saturated.any()))
-        trailer = link.statistics.encode(statistics).tobytes()
-        for satellite, body, kind, tag in zip(
-            members, bodies, self.next_kinds[rows].tolist(), self.tags[rows].tolist(), strict=True
+        link, rows = self.link, np.asarray(members, np.intp)
+        codes, saturated = self._encode(number, rows, model)
+        trailer = link.statistics.encode(statistics) if statistics.size else b""
+        epoch_update = link.exact_up.encode(self.epoch_update) if self.behind[rows].any() else b""
+        frames: dict[int, bytes] = {}
+        written: dict[tuple[int, int, bytes, bytes, bytes], bytes] = {}
+        for satellite, usual, kind, tag in zip(
+            rows.tolist(), codes, self.next_kinds[rows].tolist(), self.tags[rows].tolist(), strict=True
         ):
+            new_epoch = bool(epoch_update) and kind != Kind.REJOIN and bool(self.behind[satellite])
+            code, update = usual, epoch_update if new_epoch else b""
             if kind == Kind.REJOIN:
-                offer.models[satellite] = model
-                body = link.exact.encode(model).tobytes()  # noqa: PLW2901
-                if not link.update_near_model:
-                    offer.recalled[satellite] = recall(satellite) if recall else model
-                    body += link.exact.encode(offer.recalled[satellite]).tobytes()  # noqa: PLW2901
-            base = 0 if kind == Kind.FOLLOW else tag
-            offer.frames[satellite] = write_frame(kind, round_number, base, body + trailer)
+                code, update = self._rejoin(satellite, model, recall)
+            base, note = 0 if kind == Kind.FOLLOW else tag, write_note(notes.get(satellite)) if notes else b""
+            if (content := (kind, base, code, update, note)) not in written:
+                body = link.write_body(kind, code, update, trailer, note)
+                written[content] = wire.write_frame(kind + wire.NEW_EPOCH * new_epoch, number, base, body)
+            frames[satellite] = written[content]
+        self.outstanding |= frames
         # Until a reply is accepted, the ground cannot know whether this frame arrived.
         self.next_kinds[rows] = np.maximum(self.next_kinds[rows], Kind.RETRY)
-        return offer
+        return OutgoingBatch(frames, saturated)
 
-    def receive(self, offer: OutgoingBatch, replies: Mapping[int, bytes]) -> IncomingBatch:
-        """Check the replies to an offer, and accept the sound ones."""
+    def receive(self, replies: Mapping[int, bytes], sums: Iterable[Iterable[int]] = ()) -> IncomingBatch:
+        """Check replies to outstanding frames, and accept the sound ones. Each of `sums` counts whole or not at all."""
         link = self.link
         refused: dict[int, str] = {}
-        frames: dict[int, Frame] = {}
+        read: dict[int, tuple[Frame, Body]] = {}
+        beside_sums = set()  # These sent no update, and so spoil no sum.
         for satellite in sorted(replies):
             try:
-                frames[satellite] = self._check(offer, satellite, replies[satellite])
+                frame = self._read(satellite, replies[satellite])
+                if frame.kind not in wire.UPDATES:
+                    beside_sums.add(satellite)
+                self._check(satellite, frame)
+                read[satellite] = frame, link.read_body(frame)
             except FrameError as error:
                 refused[satellite] = str(error)
-        if not frames:
-            return IncomingBatch([], link.first_model[None][:0], np.zeros((0, link.statistics_length)), refused)
 
-        rows = np.array(list(frames))
-        models = np.array([offer.models[satellite] for satellite in frames])
-        references = self.up_memory[rows] if len(self.up_memory) else models
-        if len(self.up_memory) and offer.recalled:
-            references = np.array([offer.recalled.get(s, row) for s, row in zip(frames, references, strict=True)])
-        codes, statistics = link.split([frame.body for frame in frames.values()])
-        updates = link.up.receive(codes, references)
+        rows = np.array(list(read), np.intp)
+        updates = self._decode(rows, [body.code for _, body in read.values()])
+        statistics = link.statistics.decode_rows([body.statistics for _, body in read.values()])
         sound = np.isfinite(updates).all(axis=1) & np.isfinite(statistics).all(axis=1)
-        if not sound.all():
-            refused |= dict.fromkeys(rows[~sound].tolist(), "not a number")
-            rows, models, updates, statistics = rows[sound], models[sound], updates[sound], statistics[sound]
+        refused |= dict.fromkeys(rows[~sound].tolist(), "not a number")
+        for members in sums:
+            added = set(members) - beside_sums
+            if added & refused.keys() or added - replies.keys():
+                refused |= dict.fromkeys(sorted(added & read.keys() - refused.keys()), SPOILT)
+        if refused.keys() & read.keys():
+            sound = np.array([satellite not in refused for satellite in read])
+            rows, updates, statistics = rows[sound], updates[sound], statistics[sound]
 
         accepted = rows.tolist()
-        self.tags[rows] = [frames[satellite].checksum for satellite in accepted]
-        self.next_kinds[rows] = Kind.FOLLOW
-        if link.down.shares_memory:
-            self.down_memory[rows] = models
-        if len(self.up_memory):
-            self.up_memory[rows] = updates
-        saturated = any(frame.kind == Kind.SATURATED for frame in frames.values())
-        return IncomingBatch(accepted, updates, statistics, refused, saturated)
+        frames = [read[satellite][0] for satellite in accepted]
+        if accepted:
+            self._accept(rows, frames, updates)
+        saturated = any(frame.kind == Kind.SATURATED for frame in frames)
+        notes = [read[satellite][1].note for satellite in accepted]
+        return IncomingBatch(accepted, updates, statistics, refused, saturated, notes)
 
-    def _check(self, offer: OutgoingBatch, satellite: int, data: bytes) -> Frame:
-        if satellite not in offer.frames:
+    def give_up(self, satellites: Iterable[int]) -> None:
+        """Await these replies no longer. The next frame undoes on board whatever these caused."""
+        for satellite in satellites:
+            if self.outstanding.pop(satellite, None) is not None:
+                del self._decoded[satellite]
+
+    def decoded_models(self, satellites: Sequence[int]) -> Vector:
+        """The y that each satellite trained from in its outstanding exchange, or else in its last accepted one."""
+        return gather([self._decoded[s] if s in self._decoded else self.down_memory[s] for s in satellites])
+
+    def sum_sizes(self, replies: Mapping[int, bytes], samples: Mapping[int, int] | None = None) -> SumSizes:
+        """Gives the bytes that relays send for any set of these replies."""
+        bodies: dict[int, Body] = {}
+        for satellite, data in replies.items():
+            try:
+                if (frame := self._read(satellite, data)).kind in wire.UPDATES:
+                    bodies[satellite] = self.link.read_body(frame)
+            except FrameError:
+                continue
+        return SumSizes(self.link, {s: len(data) for s, data in replies.items()}, bodies, samples or {})
+
+    def begin_epoch(self, update: Vector) -> None:
+        """Restart the uplink's h of every satellite from one vector. Each is told so with its next frame."""
+        self.give_up(list(self.outstanding))
+        self.epoch_update, self.behind[:], self.heard_in_epoch[:] = update, True, False
+        if len(self.up_memory):
+            self.up_memory[:] = update
+
+    def state_dict(self) -> dict[str, Any]:
+        """Arrays, bytes and plain values, with all that is outstanding."""
+        frames, frame_of = _distinct(self.outstanding)
+        decoded, decoded_of = _distinct(self._decoded)
+        in_memory = not any(isinstance(vector, StoredVector) for vector in decoded)
+        return {name: getattr(self, name) for name in _ARRAYS} | {
+            "shared": self.shared.state_dict() if self.shared else None,
+            "frames": b"".join(frames),
+            "frame_ends": np.cumsum([0, *map(len, frames)]),
+            "frame_of": frame_of,
+            "decoded": np.array(decoded) if in_memory else decoded,
+            "decoded_of": decoded_of,
+        }
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Also takes the state of version 0.1, which has only the tags, the kinds and the memories."""
+        vars(self).update({name: state[name] for name in _ARRAYS if name in state})
+        if "frames" in state:
+            ends, decoded = state["frame_ends"].tolist(), list(state["decoded"])
+            frames = [state["frames"][start:end] for start, end in pairwise(ends)]
+            self.outstanding = {satellite: frames[at] for satellite, at in state["frame_of"].tolist()}
+            self._decoded = {satellite: decoded[at] for satellite, at in state["decoded_of"].tolist()}
+        if self.shared:
+            self.shared.load_state_dict(state["shared"])
+
+    def _encode(self, number: int, rows: Any, model: Vector) -> tuple[list[bytes], bool]:
+        """Each satellite's code, and whether one saturated."""
+        link, members = self.link, rows.tolist()
+        seeds = partial(draw, link.seed, Purpose.DOWNLINK, number)
+        if self._own_downlinks:
+            codes, saturated = [], False
+            for batch in batches(len(rows), model.nbytes):
+                sent = link.down.send(model, self.down_memory[rows[batch]], partial(seeds, rows[batch]))
+                self._decoded.update(zip(members[batch], map(keep, sent.memory), strict=True))
+                codes, saturated = codes + sent.codes, saturated or bool(sent.saturated.any())
+            return codes, saturated
+        if self.shared:
+            saturated = self.shared.advance(number, model, seeds, int(self.heard_in.min()))
+            self._decoded |= dict.fromkeys(members, keep(self.shared.vector))
+            held = self.heard_in[rows].tolist()
+            if link.one_broadcast:
+                return [self.shared.catch_up(held)] * len(rows), saturated
+            ways = {version: self.shared.catch_up([version]) for version in set(held)}
+            return [ways[version] for version in held], saturated
+        sent = link.down.send(model[None], self.down_memory[:], seeds)
+        self.down_memory[:] = sent.memory
+        self._decoded |= dict.fromkeys(members, keep(link.down.receive(sent.codes, sent.memory)[0]))
+        return sent.codes * len(rows), bool(sent.saturated.any())
+
+    def _rejoin(self, satellite: int, model: Vector, recall: Callable[[int], Vector] | None) -> tuple[bytes, bytes]:
+        """The exact y and the exact update from which a satellite starts again."""
+        link, model = self.link, self.shared.vector if self.shared else model
+        self._decoded[satellite] = keep(model)
+        if not link.builds_on_update:
+            return link.exact_down.encode(model), b""
+        update = np.asarray(recall(satellite) if recall else link.first_update, link.dtype)
+        if len(self.up_memory):
+            self.up_memory[satellite] = update  # What was there can never be built on again.
+        return link.exact_down.encode(model), link.exact_up.encode(update)
+
+    def _read(self, satellite: int, data: bytes) -> Frame:
+        if satellite not in self.outstanding:
             raise FrameError("not asked")
-        frame = read_frame(data, self.link.uplink_bodies, reply_salt(satellite, checksum_of(offer.frames[satellite])))
+        salt = wire.reply_salt(satellite, wire.checksum_of(self.outstanding[satellite]))
+        return wire.read_frame(data, wire.UPLINK, salt)
+
+    def _check(self, satellite: int, frame: Frame) -> None:
         if frame.kind == Kind.LOST or frame.base != self.tags[satellite]:
             self.next_kinds[satellite] = Kind.REJOIN
             raise FrameError(OUT_OF_STEP)
         if frame.kind == Kind.DIVERGED:
             raise FrameError(DIVERGED)
-        return frame
+
+    def _decode(self, rows: Any, codes: list[bytes]) -> Vector:
+        link = self.link
+        updates = np.empty((len(rows), link.exact_up.length), link.dtype)
+        for batch in batches(len(rows), link.exact_up.size):
+            references = self.up_memory[rows[batch]] if len(self.up_memory) else updates[batch]
+            if link.keeps_residual:
+                references = with_models(references, self.decoded_models(rows[batch].tolist())[:, : link.length])
+            updates[batch] = link.up.receive(codes[batch], references)
+        return updates
+
+    def _accept(self, rows: Any, frames: list[Frame], updates: Vector) -> None:
+        self.tags[rows] = [frame.checksum for frame in frames]
+        self.heard_in[rows] = [wire.number_of(self.outstanding.pop(satellite)) for satellite in rows.tolist()]
+        self.next_kinds[rows], self.behind[rows], self.heard_in_epoch[rows] = Kind.FOLLOW, False, True
+        if self._own_downlinks:
+            for batch in batches(len(rows), self.link.exact_down.size):
+                self.down_memory[rows[batch]] = gather([self._decoded.pop(s) for s in rows[batch].tolist()])
+        if len(self.up_memory):
+            self.up_memory[rows] = updates
+
+
+def _distinct(values: Mapping[int, Any]) -> tuple[list[Any], Any]:
+    """Each object once, and for each satellite a row that holds its number and the place of its object."""
+    objects = {id(value): value for value in values.values()}
+    places = {key: at for at, key in enumerate(objects)}
+    pairs = [(satellite, places[id(value)]) for satellite, value in values.items()]
+    return list(objects.values()), np.array(pairs, np.int64).reshape(-1, 2)

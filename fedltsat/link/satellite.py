@@ -1,31 +1,49 @@
 """The satellites' end of the link.
 
-A satellite keeps two snapshots: the one that its last round began from, and the one that it ended in.
-The next frame says which of them the ground knows of. A round whose reply was lost is thereby undone,
+A satellite keeps two snapshots: the one that its last exchange began from, and the one that it ended in.
+The next frame says which of them the ground knows of. An exchange whose reply was lost is thereby undone,
 in the link's memory and the algorithm's state alike, and a repeated frame gets the same reply again.
+
+A snapshot's rows are the downlink's memory, the uplink's memory, and then the worker's state.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fedltsat.link.compressors import Vector
-from fedltsat.link.frames import Frame, FrameError, Kind, checksum_of, read_frame, reply_salt, write_frame
-from fedltsat.link.protocol import Link
+from fedltsat.link import frames as wire
+from fedltsat.link.codec import Vector
+from fedltsat.link.frames import Frame, FrameError, Kind
+from fedltsat.link.notes import Note, write_note
+from fedltsat.link.protocol import Body, Link
+from fedltsat.link.shared import first_shared, follow
 from fedltsat.link.snapshots import Snapshot, SnapshotStore
+from fedltsat.link.storage import batches, keep_rows
 from fedltsat.rng import Purpose, draw
 
-# The rows of a snapshot.
-_DOWN, _UP, _STATE = 0, 1, slice(2, None)
+USUAL_ROWS = 4
+
+
+class Inbox(NamedTuple):
+    """What some satellites received. The first axis of each is the satellite."""
+
+    satellites: list[int]
+    numbers: list[int]  # Of the dispatch, on which a satellite's randomness is keyed.
+    models: Vector
+    statistics: Vector
+    notes: list[Note]
 
 
 class Work(NamedTuple):
-    """What some satellites made of a model. The first axis of each is the satellite."""
+    """What they made of it."""
 
     states: Vector
     updates: Vector
     statistics: Vector
+    notes: Sequence[Note] | None = None
 
 
 class Worker(Protocol):
@@ -34,85 +52,123 @@ class Worker(Protocol):
     def start(self, model: Vector, update: Vector) -> Vector:
         """The state of a satellite that knows only this model and that its last update was this."""
 
-    def work(
-        self, round_number: int, satellites: list[int], states: Vector, models: Vector, statistics: Vector
-    ) -> Work: ...
+    def work(self, inbox: Inbox, states: Vector) -> Work: ...
 
 
 class _Job(NamedTuple):
     satellite: int
     frame: Frame
+    body: Body
     base: Snapshot
     fallback: Snapshot  # What to keep beside the result.
+    model: Vector | None  # Where it is known without the channel.
 
 
 def answer(link: Link, frames: Mapping[int, bytes], store: SnapshotStore, worker: Worker) -> dict[int, bytes]:
     """Each satellite's reply to its frame. A damaged frame gets none."""
     replies: dict[int, bytes] = {}
-    batches: dict[tuple[int, bool], list[_Job]] = {}
+    down_rows = link.exact_down.length // link.length
 
+    @cache
     def first() -> Snapshot:
-        return Snapshot(link.first_tag, 0, _fresh_rows(link, worker.start, link.first_model, link.first_update))
+        memory = first_shared(link.down.codec, link.first_model) if link.is_shared else link.first_model
+        state = worker.start(link.first_model, link.first_update)
+        return _fresh(link, link.first_tag, memory, link.first_update, state)
 
-    for satellite, data in frames.items():
-        try:
-            frame = read_frame(data, link.downlink_bodies)
-        except FrameError:
-            continue
-        held = store.load(satellite) or [first()]
-        if frame.kind == Kind.REJOIN:
-            exact, _ = link.split([frame.body])
-            vectors = link.exact.decode(exact.reshape(-1, link.exact.size))
-            base: Snapshot | None = Snapshot(frame.base, 0, _fresh_rows(link, worker.start, vectors[0], vectors[-1]))
-        else:
-            base = _base_of(frame, held)
-        if base is None:
-            replies[satellite] = write_frame(Kind.LOST, frame.round, 0, b"", reply_salt(satellite, frame.checksum))
-        else:
-            job = _Job(satellite, frame, base, held[-1] if frame.kind == Kind.REJOIN else base)
-            batches.setdefault((frame.round, frame.kind == Kind.REJOIN), []).append(job)
-    for jobs in batches.values():
-        replies |= _exchange(link, jobs, store, worker)
+    arrived = list(frames.items())
+    for batch in batches(len(arrived), USUAL_ROWS * link.exact_down.size):
+        jobs = []
+        for satellite, data in arrived[batch]:
+            try:
+                frame = wire.read_frame(data, wire.DOWNLINK)
+                body = link.read_body(frame)
+            except FrameError:
+                continue
+            held = store.load(satellite, down_rows if link.keeps_residual else None) or [first()]
+            if job := _job(link, satellite, frame, body, held, worker):
+                jobs.append(job)
+            else:
+                salt = wire.reply_salt(satellite, frame.checksum)
+                replies[satellite] = wire.write_frame(Kind.LOST, frame.number, 0, b"", salt)
+        if jobs:
+            replies |= _exchange(link, jobs, store, worker)
     return replies
 
 
+def _job(link: Link, satellite: int, frame: Frame, body: Body, held: list[Snapshot], worker: Worker) -> _Job | None:
+    """None if the satellite does not hold what the frame builds on."""
+    if frame.kind == Kind.REJOIN:
+        model = link.exact_down.decode_rows([body.code])[0]
+        update = link.exact_up.decode_rows([body.update])[0] if body.update else model[: link.length]
+        fresh = _fresh(link, frame.base, model, update, worker.start(model, update))
+        return _Job(satellite, frame, body, fresh, held[-1], model)
+    if (base := _base_of(frame, held)) is None:
+        return None
+    if not link.is_shared:
+        return _Job(satellite, frame, body, base, base, None)
+    memory = base.rows[: link.exact_down.length // link.length].ravel()
+    followed = follow(link.down.codec, body.code, frame.number, base.number, memory)
+    return None if followed is None else _Job(satellite, frame, body, base, base, followed)
+
+
 def _base_of(frame: Frame, held: list[Snapshot]) -> Snapshot | None:
-    if frame.round < held[-1].round:
+    if frame.number < held[-1].number:
         return None  # A late frame, or a ground that has gone back in time. Either way nothing may change.
     if frame.kind == Kind.RETRY:
         return next((snapshot for snapshot in reversed(held) if snapshot.tag == frame.base), None)
-    return held[0] if frame.round == held[-1].round else held[-1]
+    return held[0] if frame.number == held[-1].number else held[-1]
 
 
-def _fresh_rows(link: Link, start: Callable[[Vector, Vector], Vector], model: Vector, update: Vector) -> Vector:
-    return np.vstack([model, link.up.first_memory(update), start(model, update)])
+def _fresh(link: Link, tag: int, model: Vector, update: Vector, state: Vector) -> Snapshot:
+    memory = link.up.first_memory(update).copy()
+    if link.keeps_residual:
+        memory[: link.length] = 0
+    rows = np.vstack([model.reshape(-1, link.length), memory.reshape(-1, link.length), state])
+    return Snapshot(tag, 0, keep_rows(rows))
 
 
 def _exchange(link: Link, jobs: list[_Job], store: SnapshotStore, worker: Worker) -> dict[int, bytes]:
-    """Decode, work and encode, for satellites whose frames are alike."""
-    satellites, round_number = [job.satellite for job in jobs], jobs[0].frame.round
-    before = np.array([job.base.rows for job in jobs])
-    codes, statistics = link.split([job.frame.body for job in jobs])
-    models = before[:, _DOWN] if jobs[0].frame.kind == Kind.REJOIN else link.down.receive(codes, before[:, _DOWN])
+    """Decode, work and encode."""
+    satellites, numbers = [job.satellite for job in jobs], [job.frame.number for job in jobs]
+    rows = np.array([job.base.rows[:] for job in jobs])
+    # Views of `rows`, which thereby turn from the old snapshots into the new.
+    flat, down_end = rows.reshape(len(jobs), -1), link.exact_down.length
+    up_end = down_end + link.exact_up.length
+    models, memory, states = flat[:, :down_end], flat[:, down_end:up_end], rows[:, up_end // link.length :]
 
-    work = worker.work(round_number, satellites, before[:, _STATE], models, statistics)
+    if coded := [at for at, job in enumerate(jobs) if job.model is None]:
+        models[coded] = link.down.receive([jobs[at].body.code for at in coded], models[coded])
+    for at, job in enumerate(jobs):
+        if job.model is not None:
+            models[at] = job.model
+        if job.frame.new_epoch:
+            kept = link.length * link.keeps_residual
+            memory[at, kept:] = link.exact_up.decode_rows([job.body.update])[0, kept:]
+    statistics = link.statistics.decode_rows([job.body.statistics for job in jobs])
 
-    memory = models if link.update_near_model and link.up.shares_memory else before[:, _UP]
-    sent = link.up.send(
-        work.updates, memory, lambda: draw(link.seed, Purpose.UPLINK, round_number, np.array(satellites))
-    )
-    after = np.concatenate([models[:, None], sent.memory[:, None], work.states], axis=1)
-    finite = np.isfinite(after).all(axis=(1, 2)) & np.isfinite(work.updates).all(axis=1)
+    work = worker.work(Inbox(satellites, numbers, models.copy(), statistics, [job.body.note for job in jobs]), states)
+
+    def seeds() -> NDArray[np.uint64]:
+        return draw(link.seed, Purpose.UPLINK, np.array(numbers), np.array(satellites))
+
+    if link.keeps_residual:
+        sent = link.up.send_near(work.updates, models[:, : link.length], memory, seeds)
+    else:
+        sent = link.up.send(work.updates, memory, seeds)
+    memory[:], states[:] = sent.memory, work.states
+    finite = np.isfinite(flat).all(axis=1) & np.isfinite(work.updates).all(axis=1)
     finite &= np.isfinite(work.statistics).all(axis=1)
-    bodies = np.concatenate([sent.codes, link.statistics.encode(work.statistics)], axis=1)
+    trailers = link.statistics.pack(work.statistics)
 
     replies = {}
-    for job, body, rows, sound, saturated in zip(jobs, bodies, after, finite, sent.saturated, strict=True):
-        salt = reply_salt(job.satellite, job.frame.checksum)
-        if not sound:
-            replies[job.satellite] = write_frame(Kind.DIVERGED, round_number, job.base.tag, b"", salt)
+    for at, job in enumerate(jobs):
+        number, salt = job.frame.number, wire.reply_salt(job.satellite, job.frame.checksum)
+        if not finite[at]:
+            replies[job.satellite] = wire.write_frame(Kind.DIVERGED, number, job.base.tag, b"", salt)
             continue
-        kind = Kind.SATURATED if saturated else Kind.UPDATE
-        reply = replies[job.satellite] = write_frame(kind, round_number, job.base.tag, body.tobytes(), salt)
-        store.save(job.satellite, [job.fallback, Snapshot(checksum_of(reply), round_number, rows)])
+        kind = Kind.SATURATED if sent.saturated[at] else Kind.UPDATE
+        note = write_note(work.notes[at]) if work.notes else b""
+        body = link.write_body(kind, sent.codes[at], b"", trailers[at].tobytes(), note)
+        reply = replies[job.satellite] = wire.write_frame(kind, number, job.base.tag, body, salt)
+        store.save(job.satellite, [job.fallback, Snapshot(wire.checksum_of(reply), number, keep_rows(rows[at]))])
     return replies

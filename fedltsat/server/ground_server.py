@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fedltsat.errors import RunError, log
-from fedltsat.link.frames import OVERHEAD_BYTES
 from fedltsat.link.ground import DIVERGED, GroundEnd, IncomingBatch, OutgoingBatch
 from fedltsat.node_config import NodeConfig, make_link
 from fedltsat.orbital.network.faults import RELAY_DOWN, FaultModel
@@ -90,8 +89,9 @@ class GroundServer:
             fate = self.hazards.fate(number, flights, end_ms, offline | nodes.satellites_of(answers.silent_partitions))
 
         arrived = {member: reply for member, reply in answers.replies.items() if member not in fate.missed}
-        receipt = self.ground_end.receive(offer, {member: reply.frame for member, reply in arrived.items()})
+        receipt = self.ground_end.receive({member: reply.frame for member, reply in arrived.items()})
         self._absorb(number, offer, receipt, arrived)
+        self.ground_end.give_up(members)
 
         missed = dict.fromkeys(set(members) - arrived.keys(), "no reply") | fate.missed
         missed |= {member: f"refused: {reason}" for member, reason in receipt.refused.items()}
@@ -110,12 +110,11 @@ class GroundServer:
 
     def summary(self) -> dict[str, Any]:
         link, solver = self.link, self.settings.solver
-        uncompressed = OVERHEAD_BYTES + link.exact.size + link.statistics.size
         figures = self.tally.figures() | {
-            "uncompressed_bytes_up": self.tally.bytes_up * uncompressed // link.uplink_bytes,
+            "uncompressed_bytes_up": self.tally.bytes_up * link.uncompressed_uplink_bytes // link.uplink_bytes,
             "message_bytes_up": link.uplink_bytes,
             "message_bytes_down": link.downlink_bytes,
-            "weights": len(link.first_model),
+            "weights": link.length,
             "satellites": len(self.mission.shares),
             "planes": len(self.mission.contacts.planes),
         }
@@ -134,11 +133,15 @@ class GroundServer:
             name: getattr(self, name)
             for name in ("presence", "tally", "statistics", "distances", "gradients_per_round")
         }
-        return {"own": own} | {name: getattr(self, name).state() for name in ("ground_end", "coordinator", "scheduler")}
+        parts = {name: getattr(self, name).state() for name in ("coordinator", "scheduler")}
+        return {"own": own, "ground_end": self.ground_end.state_dict()} | parts
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for name, saved in state.items():
-            restore(self if name == "own" else getattr(self, name), saved)
+            if name == "ground_end":
+                self.ground_end.load_state_dict(saved)
+            else:
+                restore(self if name == "own" else getattr(self, name), saved)
 
     def _absorb(self, number: int, offer: OutgoingBatch, receipt: IncomingBatch, replies: Mapping[int, Reply]) -> None:
         for side, saturated in (("downlink", offer.saturated), ("uplink", receipt.saturated)):
@@ -149,7 +152,7 @@ class GroundServer:
                 raise self._diverged(number, "local training gave numbers that are not finite")
             return
         samples = np.array([replies[satellite].samples for satellite in receipt.satellites])
-        sent = np.array([offer.models[s] for s in receipt.satellites]) if self.coordinator.needs_sent else None
+        sent = self.ground_end.decoded_models(receipt.satellites) if self.coordinator.needs_sent else None
         self.coordinator.absorb(number, Updates(receipt.satellites, receipt.updates, samples, sent=sent))
         if self.statistics.size and samples.any():
             self.statistics = receipt.statistics[samples > 0].mean(axis=0)

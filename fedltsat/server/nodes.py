@@ -2,16 +2,21 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from flwr.app import ConfigRecord, Message, RecordDict
+import numpy as np
+from flwr.app import Message
 from flwr.common.constant import ErrorCode
 from flwr.serverapp import Grid
 
 from fedltsat import node_config as keys
 from fedltsat.errors import RunError, log
-from fedltsat.node_config import partition_of
+from fedltsat.link.frames import number_of
+from fedltsat.link.snapshots import as_bytes
+from fedltsat.node_config import from_records, partition_of, to_records
 
 _ERRORS_IN_THE_APP = (ErrorCode.CLIENT_APP_RAISED_EXCEPTION, ErrorCode.LOAD_CLIENT_APP_EXCEPTION)
 
@@ -20,6 +25,23 @@ class Reply(NamedTuple):
     frame: bytes
     samples: int
     model: bytes  # A measurement, and empty when that is off.
+
+
+def pack_replies(replies: Mapping[int, Reply]) -> dict[str, Any]:
+    """Replies that are in flight, as a few arrays and bytes for a checkpoint."""
+    pieces = [piece for reply in replies.values() for piece in (reply.frame, reply.model)]
+    return {
+        "satellites": np.array(list(replies), np.int64),
+        "samples": np.array([reply.samples for reply in replies.values()], np.int64),
+        "data": b"".join(pieces),
+        "ends": np.cumsum([0, *map(len, pieces)]),
+    }
+
+
+def unpack_replies(packed: Mapping[str, Any]) -> dict[int, Reply]:
+    pieces = [packed["data"][start:end] for start, end in pairwise(packed["ends"].tolist())]
+    replies = map(Reply, pieces[::2], packed["samples"].tolist(), pieces[1::2])
+    return dict(zip(packed["satellites"].tolist(), replies, strict=True))
 
 
 @dataclass
@@ -38,6 +60,8 @@ class Nodes:
         self.durable = bool(roster)
         self.ids: dict[int, int] = {}  # The node of each partition that is online.
         self._strangers: set[int] = set()
+        # A grid in this process may share its satellites' state, which then need not be copied.
+        self._shelf: dict[str, Any] | None = getattr(grid, "shelf", None)
 
     def gather(self, everyone: bool) -> None:
         """Wait for every node, or at least for one. After the timeout any will do."""
@@ -59,7 +83,9 @@ class Nodes:
     def offline(self) -> set[int]:
         return self.satellites_of(set(range(self.partitions)) - self.ids.keys())
 
-    def exchange(self, config: str, frames: Mapping[int, bytes]) -> Answers:
+    def exchange(self, config: str, frames: Mapping[int, bytes], rounds: Mapping[int, int] | None = None) -> Answers:
+        """Hand over frames of any dispatches. `rounds` has the mission's round for each, if not the frame's number."""
+        rounds = rounds or {satellite: number_of(frame) for satellite, frame in frames.items()}
         groups = self._by_partition(list(frames))
         orders = {
             partition: {
@@ -67,6 +93,7 @@ class Nodes:
                 keys.SATELLITES: satellites,
                 keys.SHARES: [self.shares[satellite] for satellite in satellites],
                 keys.FRAMES: [frames[satellite] for satellite in satellites],
+                keys.ROUNDS: [int(rounds[satellite]) for satellite in satellites],
             }
             for partition, satellites in groups.items()
         }
@@ -85,16 +112,27 @@ class Nodes:
                 log.warning(f"Node {partition} answered for a satellite that is not its own. That answer was ignored.")
         return answers
 
-    def collect_states(self) -> dict[str, bytes]:
+    def collect_states(self) -> dict[str, Any]:
         """The state of simulated satellites, which have no disk of their own."""
+        if self._shelf is not None:
+            return dict(self._shelf)
         contents = self._ask_partitions("query.save", {} if self.durable else {partition: {} for partition in self.ids})
-        return {key: state for partition in sorted(contents) for key, state in contents[partition].items()}
+        return {
+            key: state
+            for _, content in sorted(contents.items())
+            for key, state in zip(content[keys.SATELLITES], content[keys.STATES], strict=True)
+        }
 
-    def restore_states(self, states: Mapping[str, bytes]) -> None:
+    def restore_states(self, states: Mapping[str, Any]) -> None:
+        if self._shelf is not None:
+            self._shelf.update(states)
+            return
         groups = {} if self.durable else self._by_partition([int(key) for key in states])
-        self._ask_partitions(
-            "query.restore", {p: {str(s): states[str(s)] for s in group} for p, group in groups.items()}
-        )
+        orders = {
+            partition: {keys.SATELLITES: list(map(str, group)), keys.STATES: [as_bytes(states[str(s)]) for s in group]}
+            for partition, group in groups.items()
+        }
+        self._ask_partitions("query.restore", orders)
 
     def _by_partition(self, satellites: list[int]) -> dict[int, list[int]]:
         groups: dict[int, list[int]] = {}
@@ -133,10 +171,7 @@ class Nodes:
         """Each node's answer, if it comes in time. Flower's own wait sleeps for up to 3 s between looks."""
         if not orders:
             return {}
-        messages = [
-            Message(RecordDict({keys.RECORD: ConfigRecord(dict(order))}), node, kind, ttl=self.timeout_seconds)
-            for node, order in orders.items()
-        ]
+        messages = [Message(to_records(order), node, kind, ttl=self.timeout_seconds) for node, order in orders.items()]
         pending = set(self.grid.push_messages(messages))
         contents: dict[int, Mapping[str, Any]] = {}
         began = time.monotonic()
@@ -145,8 +180,9 @@ class Nodes:
                 pending.discard(reply.metadata.reply_to_message_id)
                 if reply.has_error():
                     self._report(reply)
-                elif isinstance(record := reply.content.get(keys.RECORD), ConfigRecord):
-                    contents[reply.metadata.src_node_id] = record
+                else:
+                    with suppress(KeyError, TypeError, ValueError):  # Such a node counts as silent.
+                        contents[reply.metadata.src_node_id] = from_records(reply.content)
             waited = time.monotonic() - began
             if not pending or waited > self.timeout_seconds:
                 return contents

@@ -6,10 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fedltsat.errors import InputError, Remarks
-from fedltsat.link.compressors import make_codec
+from fedltsat.link.compressors import find_compressor
 from fedltsat.orbital.mission import Mission, plan_mission
 from fedltsat.orbital.network.outages import Outages, parse_outages
 from fedltsat.settings import Settings
@@ -34,7 +32,8 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
     """`read_data` also loads every share, so that a bad one is found now. A deployed ground holds none."""
     with Remarks() as remarks:
         for side in ("uplink", "downlink"):
-            make_codec(getattr(settings, side).compressor, 1, np.dtype(float), f"{side}.compressor")
+            link = getattr(settings, side)
+            find_compressor(link.compressor, f"{side}.compressor", settings.run.modules, link.arguments())
         mission, sky_warnings = _mission(settings)
         flying, schedule = len(mission.shares), settings.schedule
         if schedule.policy != "all" and schedule.cohort > flying:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fedltsat.settings.sections.base import Named, Section, Value
 from fedltsat.settings.sections.learning import STRATEGIES, Solver
-from fedltsat.settings.sections.links import Direction
+from fedltsat.settings.sections.links import Downlink, Uplink
 from fedltsat.settings.sections.mission import Radio, Schedule
 from fedltsat.settings.sections.run import Evaluation, Faults, Run
 from fedltsat.settings.sections.sky import Constellation, Ground
@@ -15,8 +15,8 @@ NAMED: dict[str, dict[str, type[Named]]] = {"strategy": STRATEGIES, "task": TASK
 PLAIN: dict[str, type[Section]] = {
     "run": Run,
     "solver": Solver,
-    "uplink": Direction,
-    "downlink": Direction,
+    "uplink": Uplink,
+    "downlink": Downlink,
     "constellation": Constellation,
     "ground": Ground,
     "schedule": Schedule,
@@ -34,8 +34,8 @@ class Settings:
     strategy: Named
     solver: Solver
     task: Named
-    uplink: Direction
-    downlink: Direction
+    uplink: Uplink
+    downlink: Downlink
     constellation: Constellation
     ground: Ground
     schedule: Schedule

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from fedltsat.errors import InputError, suggestion
+from fedltsat.files.plugins import names_part
 from fedltsat.settings.schema import NAMED, PLAIN, Settings, all_keys, full_key, keys_of
 from fedltsat.settings.sections.base import Plugin, Section, Value
 
@@ -35,7 +36,8 @@ def validate(values: Mapping[str, Value], places: Mapping[str, str] | None = Non
         section, _, short = key.rpartition(".")
         section = section or "run"
         model = models.get(section)
-        if model is not Plugin and (model is None or key not in keys_of(section, model)):
+        own = section in ("uplink", "downlink") and names_part(values.get(f"{section}.compressor"))
+        if model is not Plugin and not own and (model is None or key not in keys_of(section, model)):
             if key in all_keys():
                 raise refuse(key, f"is not a setting of {section} {given[section]['name']}.")
             nearest = suggestion(key, all_keys()) or suggestion(f".{short}", all_keys())

@@ -33,9 +33,9 @@ def matrices(draw):
 
 def through(spec, vectors, first_seed=0):
     codec = make_codec(spec, vectors.shape[1], vectors.dtype)
-    codes = codec.encode(vectors, lambda: np.arange(first_seed, first_seed + len(vectors), dtype=np.uint64))
-    assert (codes.shape, codes.dtype) == ((len(vectors), codec.size), np.uint8)
-    return codec.decode(codes)
+    codes = codec.encode_rows(vectors, lambda: np.arange(first_seed, first_seed + len(vectors), dtype=np.uint64))
+    assert [len(code) for code in codes] == [codec.size] * len(vectors)
+    return codec.decode_rows(codes)
 
 
 @given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=40))
@@ -57,7 +57,7 @@ def test_a_row_is_coded_alike_alone_and_in_a_batch(spec, vectors):
 def test_any_bytes_decode_to_a_vector_of_the_right_length(spec, length, seed):
     codec = make_codec(spec, length, np.dtype(float))
     with np.errstate(all="ignore"):
-        assert codec.decode(np.random.default_rng(seed).integers(0, 256, (2, codec.size), np.uint8)).shape == (
+        assert codec.unpack(np.random.default_rng(seed).integers(0, 256, (2, codec.size), np.uint8)).shape == (
             2,
             length,
         )

@@ -5,7 +5,7 @@ from flwr.app import RecordDict
 import fedltsat
 from fedltsat.client.app import app as client_app
 from fedltsat.engines.local import FIRST_NODE_ID, LocalGrid
-from fedltsat.node_config import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES
+from fedltsat.node_config import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES, from_records, to_records
 from fedltsat.server import memory
 from fedltsat.server.preflight import prepare
 from fedltsat.server.session import Options, Session
@@ -136,9 +136,9 @@ def test_a_damaged_payload_is_refused_counted_and_harmless(on_nodes):
     def damage(grid, number, message):
         reply = LocalGrid.deliver(grid, message)
         if number == 3:
-            reply.content[RECORD][FRAMES] = [
-                frame[:-1] + bytes([frame[-1] ^ 1]) for frame in reply.content[RECORD][FRAMES]
-            ]
+            content = from_records(reply.content)
+            content[FRAMES] = [frame[:-1] + bytes([frame[-1] ^ 1]) for frame in content[FRAMES]]
+            reply.content = to_records(content)
         return reply
 
     run = on_nodes({"rounds": 120}, damage)
@@ -151,10 +151,11 @@ def test_a_node_cannot_speak_for_another_nodes_satellite(on_nodes, fly):
     def impersonate(grid, number, message):
         reply = LocalGrid.deliver(grid, message)
         if message.metadata.dst_node_id == FIRST_NODE_ID + 2:
-            record = reply.content[RECORD]
+            record = from_records(reply.content)
             record[SATELLITES] = [*record[SATELLITES], 0]
             for key in (FRAMES, SAMPLES, MODELS):
                 record[key] = [*record[key], record[key][0]]
+            reply.content = to_records(record)
         return reply
 
     run = on_nodes({"schedule.policy": "all"}, impersonate)
