@@ -11,9 +11,8 @@ from fedltsat.files.table import title_key
 Kind = Literal["satellite", "station"]
 
 # STK's classes of object. A part, such as a sensor, stands for whatever carries it.
-KINDS: dict[str, Kind] = {"Satellite": "satellite"} | dict.fromkeys(
-    ("Facility", "Place", "Target", "AreaTarget", "GroundStation", "GroundVehicle", "Ship", "Aircraft"), "station"
-)
+_ON_THE_GROUND = ("Facility", "Place", "Target", "AreaTarget", "GroundStation", "GroundVehicle", "Ship", "Aircraft")
+KINDS: dict[str, Kind] = {"Satellite": "satellite", **dict.fromkeys(_ON_THE_GROUND, "station")}
 PARTS = "Sensor|Receiver|Transmitter|Antenna|Radar"
 _OBJECT = re.compile(rf"(?:(?:From|To) )?(?:(?:.*?/)??({'|'.join(KINDS)})/|({'|'.join(KINDS)}) )?(.*)", re.S)
 _PART = re.compile(rf"(?:^|/)(?:{PARTS})[ /]")
