@@ -66,10 +66,11 @@ summary { cursor: pointer; }
 {% if page.facts %}<dl class="card">
 {% for label, line in page.facts %}<dt>{{ label }}</dt><dd>{{ line }}</dd>
 {% endfor %}</dl>{% endif %}
-{% if page.table %}<section class="card scroll"><table>
-<tr>{% for cell in page.table[0] %}<th>{{ cell }}</th>{% endfor %}</tr>
-{% for row in page.table[1:] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>
-{% endfor %}</table></section>{% endif %}
+{% macro grid(table) %}<table>
+<tr>{% for cell in table[0] %}<th>{{ cell }}</th>{% endfor %}</tr>
+{% for row in table[1:] %}<tr>{% for cell in row %}<td>{{ cell }}</td>{% endfor %}</tr>
+{% endfor %}</table>{% endmacro -%}
+{% if page.table %}<section class="card scroll">{{ grid(page.table) }}</section>{% endif %}
 {% if page.notes %}<p class="notes">{{ page.notes | join(" ") }}</p>{% endif %}
 {% if page.alerts %}<section class="card alerts">
 {% for line in page.alerts %}<p>{{ line }}</p>
@@ -80,6 +81,8 @@ summary { cursor: pointer; }
 <img alt="{{ plot.title }}" src="data:image/svg+xml;base64,{{ svg }}">
 {% if plot.note %}<p>{{ plot.note }}</p>{% endif %}</figure>
 {% endfor %}</section>
+{% endfor %}{% for title, table in page.appendices %}<details class="card scroll"{{ ' open' if loop.first }}>
+<summary>{{ title }}</summary>{{ grid(table) }}</details>
 {% endfor %}<details class="card"><summary>Settings</summary><table>
 {% for key, value in page.settings.items() %}<tr><td>{{ key }}</td><td>{{ value }}</td></tr>
 {% endfor %}</table></details>
@@ -101,6 +104,7 @@ class Page:
     facts: Sequence[tuple[str, str]] = ()
     table: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
+    appendices: Sequence[tuple[str, Sequence[Sequence[str]]]] = ()  # Titled tables, under the plots.
 
 
 def render(page: Page) -> str:
