@@ -1,13 +1,8 @@
-import contextlib
 import json
 import math
 import unicodedata
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
-from sgp4.api import Satrec
-from sgp4.exporter import export_omm
 
 from fedltsat import InputError
 from fedltsat.orbital.mission import open_contact_plan
@@ -16,25 +11,8 @@ from fedltsat.orbital.sources.access import Recording
 from fedltsat.orbital.sources.stations import read_stations
 from fedltsat.settings import load_scenario, validate
 from tests.orbits import rings, tle
+from tests.samples import OMM_CSV, OMM_KVN, OMM_XML, RECORDS, STATIONS, STK, TLE
 
-TLE = f"TROMSØ-1\n{tle(7)}1 KUNS-PF\n{tle(8, anomaly=30)}"
-RECORDS = [
-    export_omm(Satrec.twoline2rv(*lines[1:]), lines[0]) for lines in (TLE.splitlines()[:3], TLE.splitlines()[3:])
-]
-OMM_CSV = "\n".join([",".join(RECORDS[0]), *(",".join(map(str, record.values())) for record in RECORDS)]) + "\n"
-OMM_KVN = "".join(
-    "CCSDS_OMM_VERS = 2.0\nCOMMENT made up\n" + "".join(f"{k} = {v}\n" for k, v in r.items()) for r in RECORDS
-)
-OMM_XML = (
-    "<ndm>"
-    + "".join("<omm><segment>" + "".join(f"<{k}>{v}</{k}>" for k, v in r.items()) + "</segment></omm>" for r in RECORDS)
-    + "</ndm>"
-)
-STATIONS = "name,latitude,longitude,altitude\nTromsø,69.65,18.96,100.5\nCórdoba,-31.42,-64.18,1400\n"
-STK = """"Access","Start Time (UTCG)","Stop Time (UTCG)","Duration (sec)"
-1,20 Jan 2024 21:50:00.500,20 Jan 2024 22:00:00.750,600.250
-2,1 Feb 2024 03:00:00.000,1 Feb 2024 03:05:00.000,300.000
-"""
 SAVED = {
     "with a mark": lambda text: text.encode("utf-8-sig"),
     "as UTF-16": lambda text: text.encode("utf-16"),
@@ -192,17 +170,6 @@ def test_a_station_may_be_written_in_many_ways(read, text):
 def test_a_bad_station_file_is_refused_with_its_place_and_cause(read, text, message):
     with pytest.raises(InputError, match=f"input.txt.*{message}"):
         read(text, "stations")
-
-
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.sampled_from([TLE, OMM_CSV, OMM_KVN, OMM_XML, json.dumps(RECORDS), STK, STATIONS]), st.data())
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(read, text, data):
-    at, cut = data.draw(st.integers(0, len(text))), data.draw(st.sampled_from([0, 1, 5, 10_000]))
-    insert = data.draw(st.binary(max_size=3) | st.sampled_from([b'"', b",", b"\n", b"-", b"e999", b"9" * 30]))
-    with contextlib.suppress(InputError):
-        assert read(
-            text.encode()[:at] + insert + text.encode()[at + cut :], "stations" if text is STATIONS else "orbits"
-        )
 
 
 def test_satellites_and_stations_are_picked_by_pattern_and_count(tmp_path):
