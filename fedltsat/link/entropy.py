@@ -1,7 +1,7 @@
 """The `entropy` compressor: whole multiples of one step, entropy-coded (after Mitchell et al., 2022).
 
 Steps come from a ladder that is the same for everyone, so the integers of several codes add up exactly.
-A code is a varint that gives the rung and the coder, and then the integers.
+A code is a varint that gives the rung, and then the integers.
 """
 
 import bisect
@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from fedltsat.link.bits import read_varint, varint
 from fedltsat.link.codec import Codec, Vector
-from fedltsat.link.integers import Integers, read_integers, write_integers
+from fedltsat.link.integers import SHORT, Integers, read_integers, write_integers
 
 RUNGS_IN_OCTAVE = 4  # The steps are 4, 5, 6 and 7 times a power of two.
-# Up to here a dead zone takes up the slack between powers of two, whose sums are the shortest.
+# Up to here a long vector's step is a power of two, which gives the shortest sums. A dead zone takes up the slack.
 POWERS_OF_TWO_UP_TO_BITS = 1.5
 OCTAVES = 20  # From the greatest entry down to the finest step, which keeps an integer exact in float32.
 SAMPLE = 2**16  # The step of a longer vector is chosen on this many of its entries.
+TABLE_BYTES, TOLERANCE = 30, 1.05
 CACHE_BYTES = 2**26
 _NOT_FINITE = b""
 
@@ -52,25 +53,10 @@ class Entropy(Codec):
         return True
 
     def encode(self, vector: Vector) -> bytes:
-        sizes = np.abs(vector)
-        greatest = float(sizes.max())
-        if not greatest < step_of(self.rungs[-1]):
-            return _NOT_FINITE
-        if greatest < step_of(self.rungs[0]):
-            return self._write(0, np.zeros(self.length, np.int32))
-        octave = math.frexp(greatest)[1]
-        sample = sizes if self.length <= SAMPLE else sizes[np.arange(SAMPLE) * 2654435761 % self.length]
-        scaled = np.ldexp(np.sort(sample)[::-1].astype(np.float64), -octave)
-        rung, count = _choose(scaled, self.bits)
-        rung = min(max(rung + RUNGS_IN_OCTAVE * octave, self.rungs[0]), self.rungs[-1])
-
-        least = math.ldexp(scaled[count - 1], octave) or greatest
-        kept, tied = np.flatnonzero(sizes > least), np.flatnonzero(sizes == least)
-        room = max(1, count * self.length // len(sample) - len(kept))
-        kept = np.concatenate([kept, tied[:room]])
-        integers = np.zeros(self.length, np.int32)
-        integers[kept] = np.rint(vector[kept] / step_of(rung))
-        return self._write(rung, integers)
+        code = self._encode(vector, self.bits)
+        # A few very large entries cost pcodec more than their entropy.
+        excess = (len(code) - TABLE_BYTES) / self.size
+        return self._encode(vector, self.bits / excess) if excess > TOLERANCE else code
 
     def decode(self, data: bytes, size: int) -> Vector:
         try:
@@ -102,16 +88,36 @@ class Entropy(Codec):
                 return None
         return self._write(finest, total.astype(np.int32))
 
+    def _encode(self, vector: Vector, bits: float) -> bytes:
+        sizes = np.abs(vector)
+        greatest = float(sizes.max())
+        if not greatest < step_of(self.rungs[-1]):
+            return _NOT_FINITE
+        if greatest < step_of(self.rungs[0]):
+            return self._write(0, np.zeros(self.length, np.int32))
+        octave = math.frexp(greatest)[1]
+        sample = sizes if self.length <= SAMPLE else sizes[np.arange(SAMPLE) * 2654435761 % self.length]
+        scaled = np.ldexp(np.sort(sample)[::-1].astype(np.float64), -octave)
+        rung, count = _choose(scaled, bits)
+        rung = min(max(rung + RUNGS_IN_OCTAVE * octave, self.rungs[0]), self.rungs[-1])
+
+        least = math.ldexp(scaled[count - 1], octave) or greatest
+        kept, tied = np.flatnonzero(sizes > least), np.flatnonzero(sizes == least)
+        room = max(1, count * self.length // len(sample) - len(kept))
+        kept = np.concatenate([kept, tied[:room]])
+        integers = np.zeros(self.length, np.int32)
+        integers[kept] = np.rint(vector[kept] / step_of(rung))
+        return self._write(rung, integers)
+
     def _write(self, rung: int, integers: Integers) -> bytes:
-        coder, data = write_integers(integers)
-        return varint(4 * abs(rung) + 2 * (rung < 0) + coder) + data
+        return varint(2 * abs(rung) + (rung < 0)) + write_integers(integers)
 
     def _read_afresh(self, code: bytes) -> tuple[int, Integers]:
         head, at = read_varint(code)
-        rung = -(head // 4) if head & 2 else head // 4
+        rung = -(head // 2) if head % 2 else head // 2
         if rung not in self.rungs:
             raise ValueError("no such step")
-        return rung, read_integers(head & 1, code[at:], self.length)
+        return rung, read_integers(code[at:], self.length)
 
 
 def _common_rung(rungs: Sequence[int]) -> int:
@@ -129,7 +135,8 @@ def _choose(sizes: Vector, bits: float) -> tuple[int, int]:
     had. A finer step, with only the greatest entries kept, lands near the least-squares scale of those.
     """
     budget = bits * len(sizes)
-    ladder = range(0, -RUNGS_IN_OCTAVE * OCTAVES, -RUNGS_IN_OCTAVE if bits <= POWERS_OF_TWO_UP_TO_BITS else -1)
+    coarse = bits <= POWERS_OF_TWO_UP_TO_BITS and len(sizes) > SHORT
+    ladder = range(0, -RUNGS_IN_OCTAVE * OCTAVES, -RUNGS_IN_OCTAVE if coarse else -1)
     rising = -sizes
 
     def levels(rung: int) -> Vector:
@@ -147,7 +154,13 @@ def _choose(sizes: Vector, bits: float) -> tuple[int, int]:
         return float((sent * (2 * sizes[: len(sent)] - sent)).sum()), rung, count
 
     first = bisect.bisect_left(ladder, True, key=too_fine)
-    return max(map(outcome, ladder[max(0, first - 1) : first + 2]))[1:]
+    best = max(map(outcome, ladder[max(0, first - 1) : first + 1 + coarse]))
+    if not coarse:
+        rounded = np.maximum(1, np.rint(sizes[: best[2]] / step_of(best[1])))
+        scale = (rounded * sizes[: best[2]]).sum() / (rounded * rounded).sum()
+        nearest = min(ladder[first - 1 if first else 0 :][:8], key=lambda rung: abs(step_of(rung) - scale))
+        best = max(best, outcome(nearest))
+    return best[1:]
 
 
 def _costs(levels: Vector, length: int) -> NDArray[np.float64]:

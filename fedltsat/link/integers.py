@@ -1,7 +1,11 @@
 """Lossless codes for a vector of integers that are mostly 0.
 
-pcodec comes near their entropy, after some 30 bytes of tables. A few integers go shorter as Elias-gamma run lengths.
+pcodec comes near their entropy, after some 30 bytes of tables. A short vector cannot afford those, and goes as its
+place among all the vectors like it (Cover's enumerative code).
 """
+
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,57 +13,79 @@ from pcodec import ChunkConfig, DeltaSpec, ModeSpec, wrapped
 
 Integers = NDArray[np.int32]
 
-GAMMA, PCODEC = 0, 1
-MOST_FOR_GAMMA = 256  # Integers other than 0.
+SHORT = 1024
 CHUNK = 2**18
+WIDEST = 31
 MOST_BYTES_EACH, MOST_TABLE_BYTES = 6, 2**12
 
 
-def write_integers(integers: Integers) -> tuple[int, bytes]:
-    """The coder that gives the shorter code, and that code."""
-    if np.count_nonzero(integers) > MOST_FOR_GAMMA:
-        return PCODEC, _write_pcodec(integers)
-    gamma = _write_gamma(integers)
-    other = _write_pcodec(integers) if len(gamma) > 30 else gamma
-    return (PCODEC, other) if len(other) < len(gamma) else (GAMMA, gamma)
+def write_integers(integers: Integers) -> bytes:
+    if not integers.any():
+        return b""
+    return _write_enumerated(integers) if len(integers) <= SHORT else _write_pcodec(integers)
 
 
-def read_integers(coder: int, data: bytes, length: int) -> Integers:
+def read_integers(data: bytes, length: int) -> Integers:
     """Raises ValueError for a damaged or oversized code. The memory that it takes follows from `length` alone."""
     if len(data) > MOST_BYTES_EACH * length + MOST_TABLE_BYTES * (1 + length // CHUNK):
         raise ValueError("the code is too long")
-    return _read_pcodec(data, length) if coder == PCODEC else _read_gamma(data, length)
+    if not data:
+        return np.zeros(length, np.int32)
+    return _read_enumerated(data, length) if length <= SHORT else _read_pcodec(data, length)
 
 
-def _write_gamma(integers: Integers) -> bytes:
-    """For each integer but 0: the distance from the last, its magnitude, and its sign."""
-    places = np.flatnonzero(integers)
-    words, last = [], -1
-    for place, value in zip(places.tolist(), integers[places].tolist(), strict=True):
-        words += [f"{number:0{2 * number.bit_length() - 1}b}" for number in (place - last, abs(value))]
-        words.append("1" if value < 0 else "0")
-        last = place
-    text = "".join(words)
-    return (int(text or "0", 2) << -len(text) % 8).to_bytes((len(text) + 7) // 8, "big")
+def _write_enumerated(integers: Integers) -> bytes:
+    number = 0
+    for digit, radix in reversed(list(_digits(integers.tolist()))):
+        number = number * radix + digit
+    return number.to_bytes((number.bit_length() + 7) // 8, "little")
 
 
-def _read_gamma(data: bytes, length: int) -> Integers:
-    if len(data) > 16 * MOST_FOR_GAMMA:
-        raise ValueError("the code is too long")
-    text = f"{int.from_bytes(data, 'big'):0{8 * len(data)}b}" if data else ""
-    integers, at, place = np.zeros(length, np.int32), 0, -1
-    while (one := text.find("1", at)) >= 0:
-        at = 2 * one - at + 1
-        place += int(text[one:at], 2)
-        one = text.index("1", at)
-        at = 2 * one - at + 2
-        value = int(text[one : at - 1], 2)
-        if at > len(text) or place >= length or value >= 2**31:
-            raise ValueError("the code is damaged")
-        integers[place] = -value if text[at - 1] == "1" else value
-    if len(text) - at >= 8:
-        raise ValueError("the code is too long")
-    return integers
+def _digits(values: list[int]) -> Iterator[tuple[int, int]]:
+    """For each width in bits: how many of the values are wider, which, and then the bits of those that are not."""
+    width = 0
+    while values:
+        wider = [at for at, value in enumerate(values) if abs(value) >> width]
+        yield len(wider), len(values) + 1
+        yield _rank(wider), math.comb(len(values), len(wider))
+        for value in values if width else ():
+            if not abs(value) >> width:
+                yield abs(value) - (value > 0) * 2 ** (width - 1), 2**width  # The sign replaces the leading 1.
+        values, width = [values[at] for at in wider], width + 1
+
+
+def _read_enumerated(data: bytes, length: int) -> Integers:
+    number, integers, places = int.from_bytes(data, "little"), [0] * length, list(range(length))
+    for width in range(WIDEST + 1):
+        number, count = divmod(number, len(places) + 1)
+        number, rank = divmod(number, math.comb(len(places), count))
+        wider = [places[at] for at in _unrank(rank, len(places), count)]
+        for place in sorted(set(places) - set(wider)) if width else ():
+            number, bits = divmod(number, 2**width)
+            integers[place] = -bits if bits >> width - 1 else bits + 2 ** (width - 1)
+        if not (places := wider):
+            break
+    if places or number or not data[-1]:
+        raise ValueError("the code is damaged")
+    return np.array(integers, np.int32)
+
+
+def _rank(chosen: Sequence[int]) -> int:
+    """The place of these rising numbers in the combinatorial number system."""
+    return sum(math.comb(number, count) for count, number in enumerate(chosen, 1))
+
+
+def _unrank(rank: int, among: int, count: int) -> list[int]:
+    chosen, ways = [], math.comb(among, count)
+    while count:
+        without = ways * (among - count) // among
+        among -= 1
+        if rank < without:
+            ways = without
+        else:
+            chosen.append(among)
+            rank, ways, count = rank - without, ways - without, count - 1
+    return chosen[::-1]
 
 
 def _write_pcodec(integers: Integers) -> bytes:

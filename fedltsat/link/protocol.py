@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from fedltsat.link.bits import read_piece, with_length
+from fedltsat.link.bits import read_piece, varint, with_length
 from fedltsat.link.codec import Parts, Vector
 from fedltsat.link.compressors import Exact
 from fedltsat.link.feedback import Channel
@@ -64,11 +64,14 @@ class Link:
     @property
     def downlink_bytes(self) -> int:
         """The usual size of a frame. A real one may have any."""
-        return OVERHEAD_BYTES + self.down.codec.size + self.statistics.size
+        size = self.down.codec.size
+        if self.is_shared:  # Its age goes before the code.
+            size += 1 + (len(varint(size)) if self.down.codec.fixed_size is None else 0)
+        return self._frame_bytes(size, Kind.FOLLOW)
 
     @property
     def uplink_bytes(self) -> int:
-        return OVERHEAD_BYTES + self.up.codec.size + self.statistics.size
+        return self._frame_bytes(self.up.codec.size, Kind.UPDATE)
 
     @property
     def uncompressed_uplink_bytes(self) -> int:
@@ -86,6 +89,10 @@ class Link:
             return Body(code, update, statistics, read_note(frame.body[at:]))
         except ValueError:
             raise FrameError("wrong length") from None
+
+    def _frame_bytes(self, code: int, kind: int) -> int:
+        length = len(varint(code)) if self._code_size(kind) is None else 0
+        return OVERHEAD_BYTES + length + code + self.statistics.size
 
     def _code_size(self, kind: int) -> int | None:
         if kind in UPDATES:

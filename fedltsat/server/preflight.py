@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fedltsat.errors import InputError, Remarks
-from fedltsat.link.compressors import find_compressor
+from fedltsat.link.compressors import codec_for, find_compressor
 from fedltsat.orbital.mission import Mission, plan_mission
 from fedltsat.orbital.network.outages import Outages, parse_outages
 from fedltsat.settings import Settings
@@ -48,6 +48,9 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
         from fedltsat.server.defaults import load_task
 
         settings, learner = load_task(settings, mission, read_data)
+        model = learner.layout.first_weights
+        for side in ("uplink", "downlink"):
+            codec_for(settings, side, len(model), model.dtype)  # This tries a user's compressor.
     return Prepared(settings, mission, outages, learner, list(dict.fromkeys(sky_warnings + remarks.lines)))
 
 

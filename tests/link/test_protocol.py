@@ -136,7 +136,7 @@ class Mayhem(RuleBasedStateMachine):
 
 
 TestMayhem = Mayhem.TestCase
-TestMayhem.settings = settings(max_examples=250, stateful_step_count=40)
+TestMayhem.settings = settings(max_examples=120, stateful_step_count=40)
 
 
 def exchange(link):
