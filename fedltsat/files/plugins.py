@@ -4,12 +4,12 @@ import importlib
 import inspect
 import re
 import sys
-import tomllib
 import uuid
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from fedltsat.errors import InputError, suggestion
+from fedltsat.files.structured import parse_literal
 
 _HELD_MODULE = re.compile(r"\bin_memory_[0-9a-f]{8}:")
 _held: dict[str, Any] = {}
@@ -91,10 +91,7 @@ def _split_part(text: str, key: str) -> tuple[str, dict[str, Any]]:
         name = name.replace("-", "_")
         if not (name.isidentifier() and equals) or name in arguments:
             raise InputError(f"{key}: write each argument once, as in {match[1]}:key=value, and not {item!r}.")
-        try:
-            arguments[name] = tomllib.loads(f"x = {value.lower() if value in ('True', 'False') else value}")["x"]
-        except tomllib.TOMLDecodeError:
-            arguments[name] = float(value) if re.fullmatch(r"-?(\.\d+|\d+\.)", value) else value
+        arguments[name] = parse_literal(value)
     return match[1], arguments
 
 

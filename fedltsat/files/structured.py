@@ -1,10 +1,16 @@
-"""JSON, with errors that name the line."""
+"""JSON and TOML, with errors that name the line."""
 
 import json
+import re
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from fedltsat.errors import InputError
+
+# Python's parser takes time and memory in the square of a dotted key's length.
+MAX_KEY_PARTS = 32
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 
 
 def parse_json(text: str, source: str) -> Any:
@@ -14,6 +20,30 @@ def parse_json(text: str, source: str) -> Any:
         raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}. Was it cut short?") from None
     except (RecursionError, ValueError):
         raise InputError(f"{source}: not valid JSON: nested too deeply, or holds too long a number.") from None
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    if key := _LONG_KEY.search(text):
+        number = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"{source}, line {number}: a dotted key with more than the limit of {MAX_KEY_PARTS} parts.")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, where = str(error).partition(" (at ")
+        line = f", {where.split(',')[0]}" if where.startswith("line") else ""
+        raise InputError(
+            f"{source}{line}: not valid TOML: {cause}. Text needs straight quotes, and a path with \\ single ones."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{source}: not valid TOML: nested too deeply, or holds too long a number.") from None
+
+
+def parse_literal(text: str) -> Any:
+    """The number, truth value or list that text from a command line spells, and else the text itself."""
+    try:
+        return parse_toml(f"value = {text.lower() if text in ('True', 'False') else text}", "")["value"]
+    except InputError:
+        return float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text
 
 
 def plain_fields(record: Mapping[str, Any]) -> dict[str, str]:

@@ -35,7 +35,8 @@ def read_text(path: Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
     try:
         oversize = path.stat().st_size > limit_bytes
         with path.open("rb") as file:
-            data = b"" if oversize else file.read(limit_bytes + 1)
+            # Asking for a number of bytes reserves them all, but a pipe's length is not known beforehand.
+            data = b"" if oversize else file.read(-1 if path.is_file() else limit_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
     except OSError as error:
@@ -63,7 +64,7 @@ def text_of(data: bytes, path: Path | str) -> str:
     return _unfenced(text, path) if "```" in text or "~~~" in text else text
 
 
-def _unfenced(text: str, path: Path) -> str:
+def _unfenced(text: str, path: Path | str) -> str:
     """The text without Markdown's fences and the prose around them. Lines keep their numbers."""
     pieces = _FENCE.split(text)
     if len(pieces) == 1 or '"""' in pieces[0] or "'''" in pieces[0]:  # The second is a fence within TOML's text.

@@ -2,13 +2,13 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import tomli_w
 
 from fedltsat.errors import InputError, suggestion
+from fedltsat.files.structured import parse_toml
 from fedltsat.files.text import read_text
 from fedltsat.settings.schema import FORMAT, Settings
 from fedltsat.settings.sections.base import Value
@@ -85,16 +85,7 @@ def _find(scenario: str | Path) -> Path:
 
 def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
     text = read_text(path, MAX_SCENARIO_BYTES)
-    try:
-        values = dict(flatten(tomllib.loads(text)))
-    except tomllib.TOMLDecodeError as error:
-        cause, _, where = str(error).partition(" (at ")
-        line = f", {where.split(',')[0]}" if where.startswith("line") else ""
-        raise InputError(
-            f"{path}{line}: not valid TOML: {cause}. Text needs straight quotes, and a path with \\ single ones."
-        ) from None
-    except RecursionError:
-        raise InputError(f"{path}: not valid TOML: nested too deeply.") from None
+    values = dict(flatten(parse_toml(text, str(path))))
     if (version := values.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path}: format {version!r} is not one that this version reads. Upgrade fedltsat.")
 

@@ -1,7 +1,6 @@
 """From dotted keys and loose values to checked settings, or to one clear error."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from datetime import date
 from typing import Any, get_args
@@ -10,6 +9,7 @@ from pydantic import ValidationError
 
 from fedltsat.errors import InputError, suggestion
 from fedltsat.files.plugins import names_part
+from fedltsat.files.structured import parse_literal
 from fedltsat.settings.schema import NAMED, PLAIN, Settings, all_keys, full_key, keys_of
 from fedltsat.settings.sections.base import Plugin, Section, Value
 
@@ -95,8 +95,5 @@ def _as_literal(value: Value) -> Value:
     """Text from a command line becomes the number, truth value or list that it spells."""
     if not isinstance(value, str):
         return value
-    try:
-        literal = tomllib.loads(f"value = {value.lower() if value in ('True', 'False') else value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return float(value) if re.fullmatch(r"-?(\.\d+|\d+\.)", value) else value
+    literal = parse_literal(value)
     return value if isinstance(literal, date) else literal

@@ -72,22 +72,26 @@ def _designed(orbits: _Orbits, flying: Ints) -> list[list[int]]:
     return list(groups.values()) if spread and inclined else []
 
 
-def _alike(orbits: _Orbits, free: Ints) -> list[list[int]]:
+def _alike(orbits: _Orbits, flying: Ints) -> list[list[int]]:
     axis_km, normals = orbits.axis_km, orbits.normals
+    by_height = flying[np.argsort(axis_km[flying])]
+    heights, free = axis_km[by_height], np.ones(len(axis_km), bool)
 
     def like(normal: Floats, axis: float) -> Ints:
-        near = free[np.abs(axis_km[free] - axis) < MAX_AXIS_GAP_KM]
+        near = by_height[slice(*np.searchsorted(heights, [axis - MAX_AXIS_GAP_KM, axis + MAX_AXIS_GAP_KM]))]
+        near = near[free[near]]
         cosines = normals[near] @ normal / np.linalg.norm(normal)
-        return np.asarray(near[cosines > np.cos(np.radians(MAX_TILT_DEGREES))])
+        return np.sort(near[cosines > np.cos(np.radians(MAX_TILT_DEGREES))])
 
     groups = []
-    while len(free):
-        # The first satellite may lie at the edge of its plane, so look again from the middle of those near it.
-        near = like(normals[free[0]], axis_km[free[0]])
-        members = like(normals[near].mean(axis=0), float(np.median(axis_km[near]))) if len(near) > 1 else near
-        members = members if len(members) else near
-        free = free[~np.isin(free, members)]
-        groups.append(members.tolist())
+    for first in flying.tolist():
+        while free[first]:
+            # The first satellite may lie at the edge of its plane, so look again from the middle of those near it.
+            near = like(normals[first], axis_km[first])
+            members = like(normals[near].mean(axis=0), float(np.median(axis_km[near]))) if len(near) > 1 else near
+            members = members if len(members) else near
+            free[members] = False
+            groups.append(members.tolist())
     return groups
 
 

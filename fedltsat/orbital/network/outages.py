@@ -16,7 +16,7 @@ def parse_outages(text: str | None, contacts: ContactPlan) -> Outages:
     index = {satellite.id: at for at, satellite in enumerate(contacts.satellites)}
     outages: Outages = {}
     for item in filter(None, map(str.strip, (text or "").split(","))):
-        match = re.fullmatch(rf"(\d+) ?@ ?{_HOURS}\.\.{_HOURS}?", item)
+        match = re.fullmatch(rf"(\d{{1,15}}) ?@ ?{_HOURS}\.\.{_HOURS}?", item)
         if not match:
             raise InputError(
                 f"faults.outages: {item!r} is not like 7@2..5 (satellite 7, hours 2 to 5) or 7@2.. (for good)."
