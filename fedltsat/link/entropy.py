@@ -141,7 +141,7 @@ def _choose(sizes: Vector, bits: float) -> tuple[int, int]:
 
     def levels(rung: int) -> Vector:
         step = step_of(rung)
-        return np.rint(sizes[: np.searchsorted(rising, -step / 2)] / step)
+        return np.asarray(np.rint(sizes[: np.searchsorted(rising, -step / 2)] / step))
 
     def too_fine(rung: int) -> bool:
         return bool(_costs(levels(rung), len(sizes))[-1] > budget)

@@ -195,7 +195,8 @@ class GroundEnd:
         link, members = self.link, rows.tolist()
         seeds = partial(draw, link.seed, Purpose.DOWNLINK, number)
         if self._own_downlinks:
-            codes, saturated = [], False
+            codes: list[bytes] = []
+            saturated = False
             for batch in batches(len(rows), model.nbytes):
                 sent = link.down.send(model, self.down_memory[rows[batch]], partial(seeds, rows[batch]))
                 self._decoded.update(zip(members[batch], map(keep, sent.memory), strict=True))

@@ -27,7 +27,7 @@ from fedltsat.strategies.arrays import shaped_like, to_vector
 # The terms, and the arrays: the frame, which Flower can then split, and those that are not compressed.
 _RECORD, _EXACT = "fedltsat.link", "fedltsat.arrays"
 # What PyTorch, Keras and Flax call the statistics of a normalisation layer.
-_STATISTICS = re.compile(r"(running|moving)_(mean|var)|batch_stats")
+_STATISTICS = re.compile(r"(running|moving)_(mean|var)|num_batches_tracked|batch_stats")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class _Terms:
     compressor: str
     feedback: str
     key: str
-    arrays: list[tuple[str, str, list[int]]]  # The name, type and shape of each.
+    arrays: list[tuple[str, str, list[int]]]  # The name, the type if it is coded, and the shape of each.
     exact: list[str]  # These travel as they are.
     seed: int  # Each node has its own, so that random masks differ.
 
@@ -98,6 +98,7 @@ class Compressed(Strategy):
             raise InputError(f"feedback is {self.feedback!r}, but must be one of {', '.join(MODES)}.")
         self._ends: dict[int, GroundEnd] = {}
         self._terms: dict[int, _Terms] = {}
+        self._exact: set[str] = set()  # Averaging turns integers into reals, so the first round's choice stands.
 
     def configure_train(
         self, server_round: int, arrays: ArrayRecord, config: ConfigRecord, grid: Grid
@@ -105,9 +106,10 @@ class Compressed(Strategy):
         messages = list(self.strategy.configure_train(server_round, arrays, config, grid))
         for message in sorted(messages, key=lambda message: message.metadata.dst_node_id):
             node, (key, sent) = message.metadata.dst_node_id, _only_arrays(message)
-            listed = [(name, array.dtype, list(array.shape)) for name, array in sent.items()]
+            self._exact |= _left_exact(sent, self.exact)
+            listed = [(name, "" if name in self._exact else a.dtype, list(a.shape)) for name, a in sent.items()]
             seed = self._terms[node].seed if node in self._terms else len(self._terms)
-            terms = _Terms(self.compressor, self.feedback, key, listed, _left_exact(sent, self.exact), seed)
+            terms = _Terms(self.compressor, self.feedback, key, listed, sorted(self._exact & set(sent)), seed)
             if terms != self._terms.get(node):
                 self._terms[node], self._ends[node] = terms, GroundEnd(terms.link(), 1)
                 self._ends[node].next_kinds[:] = Kind.REJOIN
@@ -192,7 +194,7 @@ class _AppWorker:
         return Work(states, update.astype(inbox.models.dtype)[None], inbox.statistics)
 
 
-def _left_exact(arrays: ArrayRecord, named: Sequence[str]) -> list[str]:
+def _left_exact(arrays: ArrayRecord, named: Sequence[str]) -> set[str]:
     """A quantiser could make a variance negative, and a count a fraction."""
     names, kinds = list(arrays), list(arrays.values())
     exact = {named} if isinstance(named, str) else set(named)
@@ -202,12 +204,12 @@ def _left_exact(arrays: ArrayRecord, named: Sequence[str]) -> list[str]:
         if "float" not in array.dtype or _STATISTICS.search(name):
             exact.add(name)
         # In a bare list of a PyTorch model's arrays, BatchNorm's mean and variance come just before its count.
-        is_count = name.isdigit() and "int" in array.dtype and math.prod(array.shape) == 1
+        is_count = name.isdigit() and (not array.shape or ("int" in array.dtype and math.prod(array.shape) == 1))
         if is_count and at >= 2 and len(kinds[at - 1].shape) == 1 and kinds[at - 1].shape == kinds[at - 2].shape:
-            exact.update(names[at - 2 : at])
+            exact.update(names[at - 2 : at + 1])
     if exact == set(names):
         raise InputError("A compressed training message must hold an array of real numbers that is not `exact`.")
-    return [name for name in names if name in exact]
+    return exact
 
 
 def _only_arrays(message: Message) -> tuple[str, ArrayRecord]:
