@@ -7,17 +7,28 @@ from collections.abc import Mapping
 from typing import Any
 
 from fedltsat.errors import InputError
+from fedltsat.files.text import composed
 
 # Python's parser takes time and memory in the square of a dotted key's length.
 MAX_KEY_PARTS = 32
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 
 
+def is_json(text: str) -> bool:
+    """Whether it begins like a JSON object or a list of them, perhaps under comments. `[title]` does not."""
+    return re.match(r"(?:\s*+//.*+)*+\s*+(\{|\[\s*+[{\[\]])", text) is not None
+
+
 def parse_json(text: str, source: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}. Was it cut short?") from None
+        cure = "Was it cut short?"
+        if text.startswith(("//", "/*"), error.pos):
+            cure = "Remove the comment."
+        elif text.startswith(("]", "}"), error.pos) and text[: error.pos].rstrip().endswith(","):
+            cure = "Remove the comma after the last item."
+        raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}. {cure}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{source}: not valid JSON: nested too deeply, or holds too long a number.") from None
 
@@ -53,4 +64,4 @@ def plain_fields(record: Mapping[str, Any]) -> dict[str, str]:
 
 def _whole(text: str) -> str:
     """JSON can spell half of a character, which no file could then be written with."""
-    return text.strip() if text.isascii() else text.encode(errors="replace").decode().strip()
+    return text.strip() if text.isascii() else composed(text.encode(errors="replace").decode().strip())

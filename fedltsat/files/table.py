@@ -13,6 +13,8 @@ from fedltsat.errors import InputError
 HEADER_SEARCH_LINES = 50
 DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Minus signs, and the full-width forms that East Asian keyboards type.
+PLAIN_SIGNS = {0x2212: "-", 0x2013: "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '\u2019\u202f])\d{3}(?:\1\d{3})*+([.,]\d++)?")
 _BRACKETS = re.compile(r"\([^()]*+\)|\[[^\[\]]*+\]")
@@ -147,7 +149,7 @@ def bracketed(title: str) -> list[str]:
 
 def parse_number(text: str, place: str, name: str, decimal_mark: str | None = None) -> float:
     """A finite number. Thousands may be grouped only where the decimal mark is known."""
-    plain = text.strip().lstrip("'").replace("\u2212", "-").replace("\u2013", "-")
+    plain = text.strip().lstrip("'").translate(PLAIN_SIGNS)
     grouped = _GROUPED.fullmatch(plain)
     if grouped and decimal_mark and grouped[1] != decimal_mark:
         plain = plain.replace(grouped[1], "")

@@ -53,8 +53,7 @@ def text_of(data: bytes, path: Path | str) -> str:
             raise InputError(f"{path}: this is {kind}.")
 
     text = _decode(data, path).rstrip("\0")
-    if not text.isascii():
-        text = _ACCENTED.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
+    text = composed(text)
     for found, plain in _INVISIBLE.items():
         text = text.replace(found, plain)
     if "\0" in text:
@@ -62,6 +61,11 @@ def text_of(data: bytes, path: Path | str) -> str:
     if _WEB_PAGE.match(text[:4096]):
         raise InputError(f"{path}, line 1: this is a saved web page, not data. Download the raw file.")
     return _unfenced(text, path) if "```" in text or "~~~" in text else text
+
+
+def composed(text: str) -> str:
+    """With each accent joined to its letter, so that a name has one spelling."""
+    return text if text.isascii() else _ACCENTED.sub(lambda piece: unicodedata.normalize("NFC", piece[0]), text)
 
 
 def _unfenced(text: str, path: Path | str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import tomli_w
 
-from fedltsat.errors import InputError, suggestion
+from fedltsat.errors import InputError, log, suggestion
 from fedltsat.files.structured import parse_toml
 from fedltsat.files.text import read_text
 from fedltsat.settings.schema import FORMAT, Settings
@@ -86,6 +86,8 @@ def _find(scenario: str | Path) -> Path:
 def _read(path: Path) -> tuple[dict[str, Value], dict[str, str]]:
     text = read_text(path, MAX_SCENARIO_BYTES)
     values = dict(flatten(parse_toml(text, str(path))))
+    if not text.strip():
+        log.warning(f"{path} is empty, so every setting has its default.")
     if (version := values.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path}: format {version!r} is not one that this version reads. Upgrade fedltsat.")
 

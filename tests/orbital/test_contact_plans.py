@@ -104,3 +104,8 @@ def test_what_would_take_a_guess_is_refused(read, text, message):
 def test_a_date_with_one_reading_is_read_and_settles_its_column(read, header, dates, days):
     rows = "".join(f"\n{date} 10:00,{date} 10:05" for date in dates)
     assert [row[2][:10] for row in read(header + rows)] == days
+
+
+def test_two_spellings_of_one_name_get_a_warning(read, caplog):
+    read(STK_PAIRS.replace("Kiruna", "KIRUNA", 1))
+    assert "'KIRUNA' and 'Kiruna' are taken for two" in caplog.text

@@ -40,6 +40,7 @@ def feature(height=(), **properties):
         "Lat (-S +N),Lon (+W/-E)\n-33.15,70.67",
         "Lat (N),Lon (E)\n33.15 S,70.67 W",
         "lat,lon\n33.15°S,70.67° West",
+        "lat,lon\n\uff0d\uff13\uff13\uff0e\uff11\uff15,70.67\uff37",
         "lat,lon\n33.15 deg S,W70.67",
         "lat,lon\n33 09 00 S,-70:40:12",
         "lat,lon\n-33d09m00s,70°40′12″W",
@@ -124,6 +125,8 @@ def test_a_station_may_have_its_own_rates(read):
         ("dvb-s2:ghz=8.2,gt-db=20", None),
         (None, None),
     ]
+    (station,) = read("lat;lon;to_ground_mbps;to space\n60,5;2;1,5;1 500 000")
+    assert (station.to_ground, station.to_space) == ("1.5 Mbps", "1500000")
 
 
 @pytest.mark.parametrize(
@@ -159,6 +162,8 @@ def test_what_is_left_unused_or_assumed_gets_a_warning(read, caplog, content, wa
         ("lat (DDMM),lon\n33.09,70", "Give geodetic degrees"),
         ("lat,lon,ns\n33,70,up", "not N, S, E or W"),
         ("lat,lon,ns\n33 N,70,S", "not a number of degrees"),
+        ('// Ours\n[{"lat": 1, "lon": 2}]', "line 1: .* Remove the comment"),
+        ('[{"lat": 1, "lon": 2},\n]', "Remove the comma"),
         ('[{"name": "A"}]', "record 1: latitude is missing"),
     ],
 )

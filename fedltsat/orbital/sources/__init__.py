@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fedltsat.errors import InputError, listing, log
+from fedltsat.files.structured import is_json
 from fedltsat.files.text import read_text
 from fedltsat.orbital.bodies import MAX_SATELLITES, Satellite
 from fedltsat.orbital.sources import omm, tle
@@ -38,7 +39,7 @@ def read_orbits(source: str, start_ms: int | None = None, ground: Ground | None 
 
     if head.startswith("<") and ("MEAN_MOTION" in text or not tle.ELEMENT_LINE.search(text)):
         satellites = omm.read_xml(text, source)
-    elif re.match(r"\{|\[\s*[{\]]", head):
+    elif is_json(head):
         satellites = omm.read_json(text, source)
     elif re.search(r"^[ \t]*+(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*+=", head, re.M):
         satellites = omm.read_kvn(text, source)
@@ -50,7 +51,8 @@ def read_orbits(source: str, start_ms: int | None = None, ground: Ground | None 
         return recording
     else:
         found = f"it begins {head.splitlines()[0][:60]!r}" if head else "it is empty"
-        raise InputError(f"{source}, line 1: not a TLE, an OMM or a contact plan: {found}.")
+        hint = " A contact plan needs a start and an end column." * bool(re.search(r"\d:\d\d", head))
+        raise InputError(f"{source}, line 1: not a TLE, an OMM or a contact plan: {found}.{hint}")
     if not satellites:
         raise InputError(f"{source}: holds no satellites.")
     return _nearest(_told_apart(satellites, source), source, start_ms)
@@ -68,7 +70,7 @@ def _nearest(satellites: list[Satellite], source: str, start_ms: int | None) -> 
             kept[satellite.id] = satellite
     if repeats := len(satellites) - len(kept):
         which = "newest" if start_ms is None else "one nearest the start"
-        log.warning(f"{source}: {repeats} element sets repeat a satellite. For each satellite, the {which} is used.")
+        log.warning(f"{source}: element sets repeat a satellite ({repeats:,} more). For each, the {which} is used.")
     return list(kept.values())
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fedltsat.errors import InputError, log
-from fedltsat.files.table import find_table, parse_number
+from fedltsat.files.table import PLAIN_SIGNS, find_table, parse_number
 from fedltsat.files.times import DAY_MS, DateOrder, date_order, iso, parse_time, to_ms
 from fedltsat.orbital.bodies import MAX_SATELLITES, MAX_STATIONS, Passes, Satellite, join_passes
 from fedltsat.orbital.sources.ends import End, Pair, ends_of, orient
@@ -66,6 +66,8 @@ def read_access(text: str, source: str, station_names: Callable[[], Iterable[str
     ]
     if len(satellites) > MAX_SATELLITES or len(stations) > MAX_STATIONS:
         raise InputError(f"{source}: past the limit of {MAX_SATELLITES:,} satellites or {MAX_STATIONS:,} stations.")
+    for listed_names in (satellites, stations):
+        _warn_of_two_spellings(listed_names, source)
     which, starts, ends = np.array(contacts, np.int64).T
     if ends.max() - starts.min() > MAX_PLAN_YEARS * 366 * DAY_MS:
         raise InputError(
@@ -76,6 +78,15 @@ def read_access(text: str, source: str, station_names: Callable[[], Iterable[str
     listed = [Satellite(int(key) if numbered else at + 1, names.get(key, key)) for key, at in satellites.items()]
     passes = Passes._make([*np.array(indices, np.int64)[which].T, starts, ends, np.array(elevations)])
     return Recording(listed, list(stations), join_passes([passes]))
+
+
+def _warn_of_two_spellings(names: Iterable[str], source: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in names:
+        plain = re.sub(r"[\s_]+", " ", name.translate(PLAIN_SIGNS).casefold()).strip(" .,;")
+        if spellings.setdefault(plain, name) != name:
+            log.warning(f"{source}: {spellings[plain][:40]!r} and {name[:40]!r} are taken for two. Is one mistyped?")
+            return
 
 
 def _entries(text: str, source: str) -> Callable[[], Iterator[Entry]] | None:

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from fedltsat.errors import InputError
-from fedltsat.files.table import bracketed, parse_number
+from fedltsat.files.table import PLAIN_SIGNS, bracketed, parse_number
 
 MAX_VALUE_CHARACTERS = 100
 
@@ -36,7 +36,6 @@ geographic gps decimal dec signed dms positive pos plus negative neg minus epsg 
 PLAIN_WORDS = frozenset(_PLAIN.split())
 _SIGNS = _spelled({"+": "+ positive pos plus", "-": "- negative neg minus"})
 _OPPOSITE = {"N": "S", "S": "N", "E": "W", "W": "E"}
-_MINUS = str.maketrans("\u2212\u2013", "--")
 _QUANTITY = re.compile(r"(.*\d\.?) ?([^\d]*)", re.S)
 _POINT = r"(north|south|east|west|[nsew])"
 _HEMISPHERE = re.compile(rf"^{_POINT}(?![a-z])\.?|(?:(?<![a-z])|(?<=deg)){_POINT}\.?$", re.I)
@@ -69,7 +68,7 @@ def marks_of(words: list[str], title: str, place: str) -> Marks:
         raise InputError(f"{place}: {title[:40]!r} names more than one unit. Keep one.")
     points = [HEMISPHERES[word] for word in words if word in HEMISPHERES]
     # A hyphen is a minus only in brackets, and not where it joins two words or stands in a range.
-    signed = re.findall(r"\+(?!\d)|(?<!\w)-(?!\d)|-(?!\w)", " ".join(bracketed(title[:200])).translate(_MINUS))
+    signed = re.findall(r"\+(?!\d)|(?<!\w)-(?!\d)|-(?!\w)", " ".join(bracketed(title[:200])).translate(PLAIN_SIGNS))
     signs = [_SIGNS[word] for word in words if word in _SIGNS] or signed
     hemisphere: str | None
     if points and len(signs) == len(points):
@@ -99,7 +98,7 @@ def parse_measure(
 def parse_coordinate(written: str, marks: Marks, place: str, name: str) -> tuple[float, bool]:
     """Degrees north or east from `-33.9`, `33,9 S`, `33°54'S` or `0.59 rad`, and whether `marks` turned the sign."""
     hemispheres, below, above = ("NS", 90, 90) if name == "latitude" else ("EW", 180, 360)
-    text = " ".join(written.split()).lstrip("'").translate(_MINUS)
+    text = " ".join(written.split()).lstrip("'").translate(PLAIN_SIGNS)
     if not text or len(text) > MAX_VALUE_CHARACTERS:
         raise InputError(
             f"{place}: {name} " + (f"{text[:40]!r} is not a number of degrees." if text else "is missing.")

@@ -47,7 +47,7 @@ _COMPANIONS = {
 }
 _OWNERS = ("station", "site", "gs", "ground")
 _GLUED_UNIT = re.compile(r"(.+?)(degrees|deg|radians|rad|metres|meters|km|ft|feet|m)")
-RATE_UNIT = re.compile(r"(?<![a-z])[kmg]?(?:bps|bit/s|b/s)(?![a-z])", re.I)
+RATE_UNIT = re.compile(r"(?<![a-z])[kmg]?(?:bps|bits?/s|bytes?/s|b/s)(?![a-z])", re.I)
 
 
 class Column(NamedTuple):

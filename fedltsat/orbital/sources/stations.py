@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fedltsat.errors import InputError, listing, log
-from fedltsat.files.structured import parse_json, plain_fields
-from fedltsat.files.table import find_table, parse_number
+from fedltsat.files.structured import is_json, parse_json, plain_fields
+from fedltsat.files.table import bracketed, find_table, parse_number
 from fedltsat.files.text import read_text
 from fedltsat.orbital.bodies import MAX_STATIONS, GroundStation
 from fedltsat.orbital.sources.measures import (
@@ -65,19 +65,19 @@ def read_stations(ground: Ground) -> list[GroundStation]:
         ]
     source = ground.stations
     text = read_text(Path(source), MAX_STATION_FILE_BYTES)
-    is_json = re.match(r"\s*+(\{|\[\s*+[{\[\]])", text) is not None
-    records = list(islice(_objects(text, source) if is_json else _rows(text, source), MAX_STATIONS + 1))
+    in_json = is_json(text)
+    records = list(islice(_objects(text, source) if in_json else _rows(text, source), MAX_STATIONS + 1))
     if len(records) > MAX_STATIONS:
         raise InputError(f"{source}: more than the limit of {MAX_STATIONS:,} stations.")
     reader = _Reader(records, ground, source)
     # Anyone may enter a station in SatNOGS's list, and its user cannot mend them.
-    is_satnogs = is_json and {"id", "min_horizon", "lng"} <= reader.values.keys()
+    is_satnogs = in_json and {"id", "min_horizon", "lng"} <= reader.values.keys()
 
     stations: dict[str, GroundStation] = {}
     renamed, faults = [], []
     for number, record in enumerate(records, 1):
         name = " ".join(reader.cell(record, "name")[0].split()) or f"Station {number}"
-        if not is_json and name.lower() in ("total", "sum", "average"):
+        if not in_json and name.lower() in ("total", "sum", "average"):
             raise InputError(f"{record.place}: {name!r} looks like a spreadsheet's summary, not a station. Remove it.")
         if name.isdigit():
             name = f"Station {name}"  # In transfers.csv a bare number is a satellite.
@@ -99,8 +99,8 @@ def read_stations(ground: Ground) -> list[GroundStation]:
         log.warning(f"{source}: stations share a name, so the later ones become {listing(renamed)}.")
     if is_satnogs and (offline := reader.values.get("status", []).count("Offline")):
         log.warning(f"{source}: stations marked Offline are used like the rest ({offline:,}). Pick with ground.select.")
-    if unused := [title for title in reader.unused() if not is_json or _looks_meaningful(title, reader.values[title])]:
-        log.warning(f"{source}: these {'properties' if is_json else 'columns'} are not used: {listing(unused, 30)}.")
+    if unused := [title for title in reader.unused() if not in_json or _looks_meaningful(title, reader.values[title])]:
+        log.warning(f"{source}: these {'properties' if in_json else 'columns'} are not used: {listing(unused, 30)}.")
     return list(stations.values())
 
 
@@ -132,7 +132,7 @@ def _objects(text: str, source: str) -> Iterator[_Record]:
         raise InputError(f"{source}: not GeoJSON: it has no list of features.")
     for number, entry in enumerate(document, 1):
         match entry:
-            case {"geometry": {"type": "Point", "coordinates": [_, _, *_] as point}}:
+            case {"geometry": {"type": "Point" | "point" | "POINT", "coordinates": [_, _, *_] as point}}:
                 numbers = (str(value) if isinstance(value, str | int | float) else "" for value in point[:3])
                 yield _Record(f"{source}, feature {number}", _properties(entry.get("properties")), tuple(numbers))
             case dict() if "geometry" not in entry:
@@ -284,8 +284,10 @@ class _Reader:
     def _rate(self, record: _Record, role: str) -> str | None:
         """As text, for the radio to parse. A bare number takes the unit in its column's title."""
         written, column = self.cell(record, role)
-        unit = RATE_UNIT.search(column.title)
-        if re.fullmatch(r"[\d.,]+", written):
-            number = parse_number(written, record.place, role, self.decimal_mark)
-            return f"{number:.15g} {unit[0]}" if unit else f"{number:.15g}"
-        return written or None
+        figure = re.fullmatch(r"([\d., '\u202f]*\d) ?([a-zA-Z/]*)", written) if len(written) < 100 else None
+        if not figure:
+            return written or None
+        titled = RATE_UNIT.search(column.title)
+        unit = figure[2] or (titled[0] if titled else " ".join(bracketed(column.title)))
+        unit = re.sub("^[mg]", lambda prefix: prefix[0].upper(), unit)  # Titles are often in lower case.
+        return f"{parse_number(figure[1], record.place, role, self.decimal_mark):.15g} {unit}".strip()
