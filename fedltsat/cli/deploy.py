@@ -1,14 +1,28 @@
 """The commands that write a deployment, and that its containers run."""
 
+import signal
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from fedltsat.cli.options import Folder, Scenario, Sets, app, changes_of
+from fedltsat.errors import InputError
 
 service = typer.Typer(help="What the containers of a compose file run.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(service, name="service", hidden=True)
+
+
+def _address(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if not (host and port.isdecimal()):
+        raise InputError(f"--superlink is {text!r}, but must be HOST:PORT.")
+    return text
+
+
+Address = Annotated[str, typer.Option(metavar="HOST:PORT", callback=_address, help="Where the SuperLink answers.")]
+Keys = Annotated[Path, typer.Option(metavar="DIR", help="This service's keys.")]
 
 
 @app.command()
@@ -20,8 +34,9 @@ def compose(
         Path, typer.Option(metavar="DIR", help="Where to write the compose file and each node's data.")
     ] = Path("deployment"),
     publish: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="The host's address that the SuperLink's port binds to.")
-    ] = "127.0.0.1",
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Open the proxy's port at this address, for nodes on other hosts."),
+    ] = None,
 ) -> None:
     """Write a Docker Compose deployment of a scenario.
 
@@ -31,32 +46,76 @@ def compose(
 
     settings = load_scenario(scenario, changes_of(sets))
     from fedltsat.deploy.bundle import write_deployment
+    from fedltsat.deploy.compose import UP
 
     write_deployment(settings, nodes, out, publish)
-    print(f"Wrote {out / 'docker-compose.yml'}. Start it with `docker compose up` in that folder.")
+    print(f"Wrote {out / 'docker-compose.yml'}. In that folder, run: {UP}")
+
+
+@service.callback()
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise InputError("`fedltsat service` runs only on Linux. Use its containers: see `fedltsat compose --help`.")
 
 
 @service.command("keys")
 def service_keys(
-    folder: Folder, nodes: int = 4, host: Annotated[list[str] | None, typer.Option()] = None, give: Path | None = None
+    folder: Folder,
+    nodes: int = 4,
+    host: Annotated[list[str] | None, typer.Option(help="Another name or address for the certificates.")] = None,
+    give: Annotated[Path | None, typer.Option(help="A run folder to hand to the ground's user.")] = None,
+    owner_of: Annotated[Path | None, typer.Option(help="The ground's user owns this. Default: user 1000.")] = None,
+    stay: Annotated[bool, typer.Option("--stay", help="Then report healthy, until stopped.")] = False,
 ) -> None:
     """Make the certificates and the node keys that are missing."""
-    from fedltsat.deploy.keys import make_keys
+    from fedltsat.deploy.health import KEYS_PORT, report_healthy
+    from fedltsat.deploy.keys import hand_over, make_keys
 
-    make_keys(folder, nodes, host or [], give)
+    make_keys(folder, nodes, host or [])
+    hand_over(folder, give, owner_of)
+    if stay:
+        report_healthy(KEYS_PORT)
+        signal.pause()
+
+
+@service.command("proxy")
+def service_proxy(superlink: Address, keys: Keys) -> None:
+    """Pass the nodes' requests to the SuperLink, and refuse all others."""
+    from fedltsat.deploy.proxy import run_proxy
+
+    run_proxy(superlink, keys)
 
 
 @service.command("ground")
 def service_ground(
     scenario: Scenario = None,
     *,
-    superlink: Annotated[str, typer.Option()],
-    keys: Annotated[Path, typer.Option()],
-    out: Annotated[Path, typer.Option()],
+    superlink: Address,
+    keys: Keys,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
     sets: Sets = None,
+    as_owner: Annotated[bool, typer.Option("--as-owner", help="Give up root for the run folder's owner.")] = False,
+    source: Annotated[Path | None, typer.Option(help="Refuse to run if this source is not what is installed.")] = None,
 ) -> None:
     """Register the nodes, and start or resume the run."""
-    from fedltsat.deploy.ground import run_ground
+    from fedltsat.deploy.ground import become_owner_of, require_built_from, run_ground
     from fedltsat.settings import load_scenario
 
+    if source:
+        require_built_from(source)
+    if as_owner:
+        become_owner_of(out)
     run_ground(load_scenario(scenario, changes_of(sets)), superlink, keys, out)
+
+
+@service.command("node")
+def service_node(
+    superlink: Address,
+    root_certificates: Annotated[Path, typer.Option(metavar="FILE", help="The deployment's ca.crt.")],
+    auth_supernode_private_key: Annotated[Path, typer.Option(metavar="FILE", help="This node's key.")],
+    node_config: Annotated[str, typer.Option(help="partition-id, num-partitions, state and perhaps data.")],
+) -> None:
+    """Carry satellites, as `flower-supernode` would with the same flags."""
+    from fedltsat.deploy.node import run_node
+
+    run_node(superlink, root_certificates, auth_supernode_private_key, node_config)

@@ -1,1 +1,1 @@
-"""Satellites in containers: keys, the compose file, each node's data, and the ground's service."""
+"""Satellites in containers: the files of a deployment, and the services that its containers run."""

@@ -1,13 +1,15 @@
 """`fedltsat compose`: a folder that holds a whole deployment, with each node's own data apart."""
 
 import ipaddress
+import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from fedltsat.deploy.compose import compose_file
+from fedltsat.deploy.compose import Bundle, compose_file, remote_node_file
 from fedltsat.errors import InputError, log
+from fedltsat.files.atomic import write_atomically
 from fedltsat.node_config import partition_of
 from fedltsat.server.preflight import Prepared, prepare
 from fedltsat.settings import Settings, to_toml
@@ -20,29 +22,35 @@ PACKAGE = Path(__file__).parents[1]
 IMAGE_FILES = ("Dockerfile", "pyproject.toml", "constraints.txt", "README.md", "LICENSE")
 
 
-def write_deployment(settings: Settings, nodes: int, out: Path, publish: str) -> None:
-    try:
-        ipaddress.IPv4Address(publish)
-    except ValueError:
-        raise InputError(f"--publish is {publish!r}, but must be an IPv4 address of this host.") from None
+def write_deployment(settings: Settings, nodes: int, out: Path, publish: str | None = None) -> None:
+    """`publish` is an address of this host, at which nodes on other hosts reach the proxy."""
+    if publish is not None:
+        try:
+            ipaddress.IPv4Address(publish)
+        except ValueError:
+            raise InputError(f"--publish is {publish!r}, but must be an IPv4 address of this host.") from None
     if out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"{out}: already exists, and is not an empty folder. Choose another --out.")
     prepared = prepare(settings, read_data=True)
     if nodes > prepared.mission.listed:
         raise InputError(f"--nodes is {nodes}, but there are only {prepared.mission.listed} satellites.")
-    if publish != "127.0.0.1":
-        log.warning(
-            f"Whoever can reach {publish} can submit apps to this SuperLink, as Flower has no login."
-            " Keep it on a private network."
-        )
 
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent) as scratch:
         folder = Path(scratch, "deployment")
         data = _write_inputs(prepared, nodes, folder)
         _write_image_context(folder / "image")
-        text = compose_file(nodes, ["/data/scenario.toml"], bundled=True, data=data, publish=publish)
-        (folder / "docker-compose.yml").write_text(text)
+        bundle = Bundle(f"fedltsat-{secrets.token_hex(4)}", data, publish)
+        # Compose would otherwise name the project after its folder, and two called `deployment` would share volumes.
+        write_atomically(folder / ".env", f"COMPOSE_PROJECT_NAME={bundle.name}\n")
+        write_atomically(folder / "docker-compose.yml", compose_file(nodes, ["/data/scenario.toml"], bundle))
+        for node in range(nodes if publish else 0):
+            write_atomically(folder / f"node-{node}.yml", remote_node_file(node, nodes, bundle))
+        # A node's user is not this one. The folder itself stays as private as the umask makes it.
+        for path in folder.rglob("*"):
+            path.chmod(0o755 if path.is_dir() else 0o644)
+        if out.exists():
+            out.rmdir()  # Windows does not replace even an empty folder.
         folder.replace(out)
 
 

@@ -1,94 +1,151 @@
-"""The compose file. The one at the project's root is `compose_file(4, ...)`, and a test keeps it so."""
+"""The compose files. The one at the project's root is `compose_file(4, ...)`, and a test keeps it so.
+
+They use only what both `docker compose` and `docker-compose` 1.29 understand.
+"""
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
-from fedltsat.deploy.ground import HEALTH_PORT
+from fedltsat.deploy.health import GROUND_PORT, KEYS_PORT, NODE_PORT, SUPERLINK_PORT
 from fedltsat.engines.flower import QUIET
 
-PORT = 8000
-NODE_PORT = 9094
-_HEADER = "# Written by `fedltsat compose`. `docker compose up` trains, and leaves the run in ./mission.\n"
+UP = "docker compose up --build --exit-code-from ground"
+_ENVIRONMENT = {key: value for key, value in QUIET.items() if key.startswith("FLWR")} | {"FLWR_LOG_LEVEL": "WARNING"}
+_BUILD_ARGUMENTS = ["BASE_IMAGE=${BASE_IMAGE:-python:3.11-slim}", "EXTRAS", "PIP_INDEX_URL"]
+
+Service = dict[str, Any]
 
 
-def compose_file(
-    nodes: int, scenario: Sequence[str], *, bundled: bool, data: str | None = None, publish: str = "127.0.0.1"
-) -> str:
-    """`scenario` are the ground's arguments. A bundled deployment has a folder of inputs for each service."""
-    names = [f"node-{node}" for node in range(nodes)]
-    environment = {key: value for key, value in QUIET.items() if key.startswith("FLWR")}
+@dataclass(frozen=True)
+class Bundle:
+    """A deployment in a folder of its own, with the image's build context and a folder of inputs for each service."""
 
-    def service(
-        name: str, command: str, port: int, after: dict[str, str], volumes: list[str], restart: str
-    ) -> dict[str, Any]:
-        probe = f"import socket; socket.create_connection(('127.0.0.1', {port}), 2)"
-        return {
-            "image": "fedltsat",
-            "pull_policy": "never",
-            "init": True,
-            "command": command,
-            "environment": environment,
-            "volumes": [
-                f"{name}-keys:/keys:ro",
-                *volumes,
-                *([f"./{name}:/data:ro"] * (bundled and name != "superlink")),
-            ],
-            "depends_on": {other: {"condition": condition} for other, condition in after.items()},
-            "healthcheck": {"test": ["CMD", "python", "-c", probe], "interval": "5s", "retries": 60},
-            "restart": restart,
-        }
+    name: str  # Of its image.
+    data: str | None = None  # What a node's data is called in its folder.
+    publish: str | None = None
 
-    hosts = "" if publish in ("127.0.0.1", "0.0.0.0") else f" --host {publish}"
+
+def compose_file(nodes: int, scenario: Sequence[str], bundle: Bundle | None = None) -> str:
+    """`scenario` are the ground's arguments. Without a bundle, the file is for the root of a checkout."""
+    context, publish = ("./image", bundle.publish) if bundle else (".", None)
     services = {
-        "keys": {
-            "image": "fedltsat",
-            "build": "./image" if bundled else ".",
-            "user": "0",  # Only root can hand fresh volumes, and ./mission, to the user that all else runs as.
-            "network_mode": "none",
-            "command": f"fedltsat service keys /keys --nodes {nodes} --give /mission{hosts}",
-            "volumes": [
-                *(f"{name}-keys:/keys/{name}" for name in ["authority", "superlink", "ground", *names]),
-                "./mission:/mission",
-            ],
-        },
-        "superlink": service(
-            "superlink",
-            f"flower-superlink --host 0.0.0.0 --port {PORT} --database /state/superlink.db --isolation process"
-            " --ssl-ca-certfile /keys/ca.crt --ssl-certfile /keys/server.crt --ssl-keyfile /keys/server.key"
-            " --enable-supernode-auth --superexec-auth-secret-file /keys/superexec.secret"
-            " --disable-runtime-dependency-installation",
-            PORT,
-            {"keys": "service_completed_successfully"},
-            ["superlink-state:/state"],
-            "unless-stopped",
-        )
-        | {"ports": [f"{publish}:{PORT}:{PORT}"]},
-        "ground": service(
-            "ground",
-            f"fedltsat service ground {shlex.join(scenario)} --superlink superlink:{PORT} --keys /keys --out /mission",
-            HEALTH_PORT,
-            {"superlink": "service_healthy"},
-            ["./mission:/mission"],
-            "on-failure:5",
-        ),
+        "keys": _keys(nodes, publish),
+        "superlink": _superlink(),
+        "proxy": _proxy(publish),
+        "ground": _ground(scenario, context, bundle),
     }
-    for node, name in enumerate(names):
-        config = f'partition-id={node} num-partitions={nodes} state="/state"' + (
-            f' data="/data/{data}"' if data else ""
-        )
-        services[name] = service(
-            name,
-            f"flower-supernode --superlink superlink:{PORT} --root-certificates /keys/ca.crt"
-            f" --auth-supernode-private-key /keys/node.key --host 127.0.0.1 --port {NODE_PORT}"
-            f" --node-config {shlex.quote(config)}",
-            NODE_PORT,
-            {"ground": "service_healthy"},
-            [f"{name}-state:/state"],
-            "unless-stopped",
-        )
-    volumes = [mount.split(":")[0] for spec in services.values() for mount in spec["volumes"] if mount[0] != "."]
-    document = {"services": services, "volumes": {name: {} for name in volumes}}
-    return _HEADER + yaml.safe_dump(document, sort_keys=False, width=100)
+    for node in range(nodes):
+        services[f"node-{node}"] = _node(node, nodes, bundle) | _after("proxy") | {"networks": ["nodes"]}
+
+    # No two deployments share an image. In a checkout Compose names them after the project, one for each service.
+    build = {"build": {"context": context, "args": _BUILD_ARGUMENTS}}
+    for name, service in services.items():
+        shared = bundle and {"image": bundle.name} | (build if name == "keys" else {"pull_policy": "never"})
+        services[name] = (shared or build) | service
+    # Nothing is routed into an internal network, so the proxy is the only way to the SuperLink.
+    networks = {"superlink": {"internal": True}, "ground": {}, "nodes": {}}
+    return _document(f"`{UP}` trains, and leaves the run in ./mission.", services, {"networks": networks})
+
+
+def remote_node_file(node: int, nodes: int, bundle: Bundle) -> str:
+    """One node, on a host that reaches the proxy at the published address."""
+    address = "${GROUND_ADDRESS:?Set it to the address of the proxy}"
+    if bundle.publish != "0.0.0.0":
+        address = f"${{GROUND_ADDRESS:-{bundle.publish}}}"
+    service: Service = {"image": f"{bundle.name}-node", "build": {"context": "./image", "args": _BUILD_ARGUMENTS}}
+    service |= _node(node, nodes, bundle) | {"extra_hosts": [f"proxy:{address}"]}
+    service["volumes"][0] = f"node-{node}-keys:/keys"  # Writable, for the key to be put in.
+    return _document(f"Node {node} on another host: see docs/deployment.md.", {f"node-{node}": service}, {})
+
+
+def _keys(nodes: int, publish: str | None) -> Service:
+    holders = ["authority", "superlink", "proxy", "ground", *(f"node-{node}" for node in range(nodes))]
+    host = f" --host {publish}" if publish not in (None, "0.0.0.0") else ""
+    # It stays, since `--exit-code-from` stops everything when any container ends.
+    command = f"fedltsat service keys /keys --nodes {nodes} --give /mission --owner-of /project --stay{host}"
+    volumes = [*(f"{name}-keys:/keys/{name}" for name in holders), "./mission:/mission", ".:/project:ro"]
+    return _service(command, KEYS_PORT, volumes, awaited=True) | {
+        "user": "0",  # Only root can hand over fresh volumes, and ./mission.
+        "cap_add": ["CHOWN", "DAC_OVERRIDE"],
+        "network_mode": "none",
+        "restart": "no",
+    }
+
+
+def _superlink() -> Service:
+    command = (
+        f"flower-superlink --host 0.0.0.0 --port {SUPERLINK_PORT} --database /state/superlink.db --isolation process"
+        " --ssl-ca-certfile /keys/ca.crt --ssl-certfile /keys/server.crt --ssl-keyfile /keys/server.key"
+        " --enable-supernode-auth --superexec-auth-secret-file /keys/superexec.secret"
+        " --disable-runtime-dependency-installation"
+    )
+    service = _service(command, SUPERLINK_PORT, ["superlink-keys:/keys:ro", "superlink-state:/state"])
+    return service | _after("keys", "healthy") | {"networks": ["superlink"]}
+
+
+def _proxy(publish: str | None) -> Service:
+    command = f"fedltsat service proxy --superlink superlink:{SUPERLINK_PORT} --keys /keys"
+    return (
+        _service(command, SUPERLINK_PORT, ["proxy-keys:/keys:ro"])
+        | _after("superlink")
+        | {"networks": ["superlink", "nodes"], "sysctls": ["net.ipv4.ip_forward=0"]}
+        | ({"ports": [f"{publish}:{SUPERLINK_PORT}:{SUPERLINK_PORT}"]} if publish else {})
+    )
+
+
+def _ground(scenario: Sequence[str], context: str, bundle: Bundle | None) -> Service:
+    command = (
+        f"fedltsat service ground {shlex.join(scenario)} --superlink superlink:{SUPERLINK_PORT} --keys /keys"
+        " --out /mission --as-owner --source /source"
+    )
+    volumes = ["ground-keys:/keys:ro", "./mission:/mission", f"{context}/fedltsat:/source:ro"]
+    return (
+        _service(command, GROUND_PORT, volumes + (["./ground:/data:ro"] if bundle else []))
+        | _after("superlink")
+        | {
+            "user": "0",  # It becomes the owner of ./mission at once, whom this file cannot know.
+            "cap_add": ["SETUID", "SETGID", "KILL", "DAC_READ_SEARCH"],
+            "networks": ["superlink", "ground"],
+            "restart": "on-failure:5",
+        }
+    )
+
+
+def _node(node: int, nodes: int, bundle: Bundle | None) -> Service:
+    """Its flags are those of `flower-supernode`, which can take its place."""
+    config = f'partition-id={node} num-partitions={nodes} state="/state"'
+    if bundle and bundle.data:
+        config += f' data="/data/{bundle.data}"'
+    command = (
+        f"fedltsat service node --superlink proxy:{SUPERLINK_PORT} --root-certificates /keys/ca.crt"
+        f" --auth-supernode-private-key /keys/node.key --node-config {shlex.quote(config)}"
+    )
+    volumes = [f"node-{node}-keys:/keys:ro", f"node-{node}-state:/state"]
+    return _service(command, NODE_PORT, volumes + ([f"./node-{node}:/data:ro"] if bundle else []))
+
+
+def _service(command: str, port: int, volumes: list[str], *, awaited: bool = False) -> Service:
+    probe = ["CMD", "python", "-S", "-c", f"import socket; socket.create_connection(('127.0.0.1', {port}), 2)"]
+    return {
+        "command": command,
+        "init": True,
+        "cap_drop": ["ALL"],
+        "environment": _ENVIRONMENT,
+        "volumes": volumes,
+        "healthcheck": {"test": probe, "interval": "5s" if awaited else "20s", "retries": 30},
+        "restart": "unless-stopped",
+    }
+
+
+def _after(service: str, condition: str = "started") -> Service:
+    return {"depends_on": {service: {"condition": f"service_{condition}"}}}
+
+
+def _document(purpose: str, services: dict[str, Service], rest: dict[str, Any]) -> str:
+    mounts = [mount.split(":")[0] for service in services.values() for mount in service["volumes"]]
+    document = {"services": services, **rest, "volumes": {name: {} for name in mounts if not name.startswith(".")}}
+    return f"# Written by `fedltsat compose`. {purpose}\n" + yaml.safe_dump(document, sort_keys=False, width=100)

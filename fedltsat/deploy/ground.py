@@ -1,47 +1,73 @@
 """The ground's service: it registers the nodes, runs the ServerApp, and resumes the run if it is restarted."""
 
 import json
-import subprocess
+import os
+import sys
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from fedltsat.engines.flower import CONNECTION, private_environment, started, submission, wait_for_port
-from fedltsat.errors import InputError, RunError
+import httpx
+from flwr.supercore.run import RunNotRunningException
+
+from fedltsat.deploy.control import SuperLink
+from fedltsat.deploy.health import GROUND_PORT, report_healthy
+from fedltsat.deploy.resending import ResendingGrid
+from fedltsat.engines.flower import wait_for_port
+from fedltsat.errors import InputError, RunError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.records import folder as files
 from fedltsat.settings import Settings, to_toml
 
-HEALTH_PORT = 9095
+MOST_LOSSES = 5  # Of the SuperLink, in a row, with no round in between.
 
 
 def run_ground(settings: Settings, superlink: str, keys: Path, out: Path) -> None:
     _claim_folder(settings, out)
+    losses, rounds = 0, 0
     host, _, port = superlink.rpartition(":")
-    wait_for_port(host, int(port))
-    with tempfile.TemporaryDirectory(prefix="fedltsat-") as name:
-        environment, authority = private_environment(Path(name)), str((keys / "ca.crt").resolve())
-        config = {"out": str(out.resolve()), "resume": True, "roster": str((keys / "roster.json").resolve())}
-        run = submission(Path(name), {"address": superlink, "root-certificates": authority}, config)
+    while True:
+        wait_for_port(host, int(port), settings.faults.timeout_seconds)
+        try:
+            _fly(SuperLink(superlink, keys), keys / "roster.json", out)
+            return
+        except (httpx.HTTPError, RunNotRunningException) as error:
+            before, rounds = rounds, sum(1 for _ in files.round_rows(out))
+            losses = 1 if rounds > before else losses + 1
+            if losses == MOST_LOSSES:
+                raise RunError(f"The SuperLink at {superlink} keeps failing: {error}") from None
+            log.warning("The SuperLink dropped the run. It carries on from the checkpoint.")
 
-        for key in sorted(keys.glob("node-*.pub")):
-            answer = _flwr(environment, "supernode", "register", str(key))
-            if not answer["success"] and "already" not in str(answer):
-                raise RunError(f"The SuperLink did not register {key.name}: {answer}")
-        # A run from before a restart has lost its ServerApp. The new one carries on from the checkpoint.
-        for old in _flwr(environment, "list").get("runs", []):
-            if not old["status"].startswith("finished"):
-                _flwr(environment, "stop", old["run-id"])
 
-        superexec = ["flower-superexec", "--runtime-api-address", superlink, "--root-certificates", authority]
-        superexec += ["--superexec-auth-secret-file", str(keys / "superexec.secret")]
-        with (
-            started([*superexec, "--health-server-address", f"127.0.0.1:{HEALTH_PORT}"], environment),
-            started(run, environment) as process,
-        ):
-            process.wait()
-    files.require_done(out, "The run stopped early. Starting this service again resumes it.")
+def _fly(superlink: SuperLink, roster: Path, out: Path) -> None:
+    superlink.register([key.encode() for key in json.loads(roster.read_text())])
+    report_healthy(GROUND_PORT)
+    from fedltsat.server.app import app  # Late, so that the nodes can join while PyTorch loads.
+
+    with superlink.run({"out": str(out.resolve()), "resume": True, "roster": str(roster.resolve())}) as (grid, context):
+        try:
+            app(ResendingGrid(grid), context)
+        except (InputError, RunError) as error:
+            sys.exit(2 if isinstance(error, InputError) else 1)  # The ServerApp has printed it.
+
+
+def require_built_from(source: Path) -> None:
+    """Compose reuses an image unless it is told to build, however the source has changed."""
+    package = Path(__file__).parents[1]
+    for file in sorted([*source.rglob("*.py"), *source.rglob("*.toml")]):
+        installed = package / file.relative_to(source)
+        if not installed.is_file() or installed.read_bytes() != file.read_bytes():
+            name = installed.relative_to(package.parent)
+            raise InputError(f"{name} has changed since the image was built. Add --build to `docker compose up`.")
+
+
+def become_owner_of(folder: Path) -> None:
+    """Give up root for the user who owns the folder, so that the run is theirs. The image may not know that user."""
+    owner = folder.stat()
+    if os.geteuid() == 0:
+        os.setgroups([])
+        os.setgid(owner.st_gid)
+        os.setuid(owner.st_uid)
+        os.environ |= {"HOME": tempfile.mkdtemp(prefix="fedltsat-"), "USER": "fedltsat"}
 
 
 def _claim_folder(settings: Settings, out: Path) -> None:
@@ -57,17 +83,3 @@ def _claim_folder(settings: Settings, out: Path) -> None:
     else:
         files.new_folder(out)
     write_atomically(out / files.SCENARIO, to_toml(values))
-
-
-def _flwr(environment: Mapping[str, str], *arguments: str) -> dict[str, Any]:
-    result = subprocess.run(
-        ["flwr", *arguments, CONNECTION, "--format", "json"],
-        env=environment,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    try:
-        return dict(json.loads(result.stdout))
-    except ValueError:
-        raise RunError(f"`flwr {arguments[0]}` failed: {result.stdout}{result.stderr}") from None

@@ -24,16 +24,18 @@ from fedltsat.files.atomic import replacing, write_atomically
 
 CONTAINER_USER = 1000  # As in the Dockerfile.
 VALID_DAYS = 3650
-HOSTS = ("superlink", "localhost", "127.0.0.1")
+SERVERS = ("superlink", "proxy")
+LOOPBACK = ("localhost", "127.0.0.1")
 
 
-def make_keys(folder: Path, nodes: int, hosts: Sequence[str] = (), give: Path | None = None) -> None:
-    """Keys that exist are kept. As root, hand them all, and the folder `give`, to the containers' user."""
+def make_keys(folder: Path, nodes: int, hosts: Sequence[str] = ()) -> None:
+    """Keys that exist are kept. `hosts` are further names or addresses that the servers answer at."""
     authority_key = _key(folder / "authority/ca.key", PrivateFormat.PKCS8)
     if not (folder / "authority/ca.crt").exists():
         write_atomically(folder / "authority/ca.crt", _certificate(authority_key, authority_key, ()))
-    superlink_key = _key(folder / "superlink/server.key", PrivateFormat.PKCS8)
-    write_atomically(folder / "superlink/server.crt", _certificate(superlink_key, authority_key, [*HOSTS, *hosts]))
+    for server in SERVERS:
+        key = _key(folder / server / "server.key", PrivateFormat.PKCS8)
+        write_atomically(folder / server / "server.crt", _certificate(key, authority_key, [server, *LOOPBACK, *hosts]))
 
     # Only a holder of this may take the ServerApp's work from the SuperLink.
     secret = folder / "superlink/superexec.secret"
@@ -49,12 +51,19 @@ def make_keys(folder: Path, nodes: int, hosts: Sequence[str] = (), give: Path | 
         )
         roster.append(public.public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo).decode())
     write_atomically(folder / "ground/roster.json", json.dumps(roster))
-    for service in ["superlink", "ground", *(f"node-{node}" for node in range(nodes))]:
+    for service in [*SERVERS, "ground", *(f"node-{node}" for node in range(nodes))]:
         write_atomically(folder / service / "ca.crt", (folder / "authority/ca.crt").read_bytes())
 
-    if os.geteuid() == 0:
-        for path in [*folder.rglob("*"), *([give] if give else [])]:
-            os.chown(path, CONTAINER_USER, CONTAINER_USER)
+
+def hand_over(folder: Path, mission: Path | None, project: Path | None) -> None:
+    """As root, give the keys to the containers' user, and the run and the ground's keys to the owner of `project`."""
+    if os.geteuid() != 0:
+        return
+    owner = (project.stat().st_uid, project.stat().st_gid) if project else (CONTAINER_USER, CONTAINER_USER)
+    for path in folder.rglob("*"):
+        os.lchown(path, *(owner if path.is_relative_to(folder / "ground") else (CONTAINER_USER, CONTAINER_USER)))
+    for path in [mission, *mission.rglob("*")] if mission else []:
+        os.lchown(path, *owner)
 
 
 def _key(path: Path, layout: PrivateFormat) -> ec.EllipticCurvePrivateKey:
@@ -92,7 +101,7 @@ def _certificate(key: ec.EllipticCurvePrivateKey, signer: ec.EllipticCurvePrivat
     builder = (
         x509.CertificateBuilder()
         .issuer_name(authority)
-        .subject_name(authority if is_authority else x509.Name.from_rfc4514_string("CN=superlink"))
+        .subject_name(authority if is_authority else x509.Name.from_rfc4514_string(f"CN={hosts[0]}"))
         .public_key(key.public_key())
         .serial_number(x509.random_serial_number())
         .not_valid_before(now - timedelta(days=1))

@@ -47,21 +47,19 @@ def private_environment(home: Path) -> dict[str, str]:
     }
 
 
+def app_project(config: Mapping[str, Any]) -> str:
+    """The `pyproject.toml` of a Flower app that only names the installed apps, with this run config."""
+    components = {"serverapp": "fedltsat.server.app:app", "clientapp": "fedltsat.client.app:app"}
+    project = {"name": "fedltsat-mission", "version": "1.0.0", "description": "A mission", "license": "Apache-2.0"}
+    app = {"publisher": "fedltsat", "components": components, "config": dict(config)}
+    return tomli_w.dumps({"project": project, "tool": {"flwr": {"app": app}}})
+
+
 def submission(home: Path, connection: Mapping[str, Any], config: Mapping[str, Any]) -> list[str]:
     """The command that runs the installed apps with this run config, over this connection."""
     app = home / "app"
     app.mkdir(exist_ok=True)
-    components = {"serverapp": "fedltsat.server.app:app", "clientapp": "fedltsat.client.app:app"}
-    project = {
-        "project": {
-            "name": "fedltsat-mission",
-            "version": "1.0.0",
-            "description": "A mission",
-            "license": "Apache-2.0",
-        },
-        "tool": {"flwr": {"app": {"publisher": "fedltsat", "components": components, "config": dict(config)}}},
-    }
-    (app / "pyproject.toml").write_text(tomli_w.dumps(project))
+    (app / "pyproject.toml").write_text(app_project(config), encoding="utf-8")
     (home / ".flwr").mkdir(exist_ok=True)
     (home / ".flwr/config.toml").write_text(
         tomli_w.dumps({"superlink": {"default": CONNECTION, CONNECTION: dict(connection)}})
@@ -75,13 +73,13 @@ def started(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """A program in a process group of its own, which is ended when the block ends."""
     process = subprocess.Popen(
-        command,
+        # A fresh interpreter ties the program to us. `preexec_fn` could deadlock, since we may have threads.
+        [sys.executable, "-m", __name__, str(os.getpid()), *command],
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=output,
         stderr=output,
         process_group=0,
-        preexec_fn=end_with_parent,  # noqa: PLW1509
     )
     try:
         yield process
@@ -113,3 +111,14 @@ def wait_for_port(host: str, port: int, seconds: float = 120) -> None:
             return
         time.sleep(0.1)
     raise RunError(f"Flower's SuperLink did not start listening on {host}:{port}.")
+
+
+def _become(parent: int, command: Sequence[str]) -> None:
+    """Turn this process into the command, which then ends with the parent."""
+    end_with_parent()
+    if os.getppid() == parent:  # Or it died before we asked.
+        os.execvp(command[0], list(command))
+
+
+if __name__ == "__main__":
+    _become(int(sys.argv[1]), sys.argv[2:])

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -21,6 +22,8 @@ LOG = "flower.log"
 
 
 def require_ray() -> None:
+    if sys.platform == "win32":
+        raise InputError("--engine ray does not work on Windows. Leave it out for the same result, or use WSL.")
     if importlib.util.find_spec("ray") is None:
         raise InputError("--engine ray needs Ray. Install fedltsat's `simulation` extra.")
 
