@@ -10,6 +10,8 @@ import typer
 from fedltsat.cli.options import Folder, Scenario, Sets, app, changes_of
 from fedltsat.errors import InputError
 
+NODES, OUT = 4, Path("deployment")
+
 service = typer.Typer(help="What the containers of a compose file run.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(service, name="service", hidden=True)
 
@@ -28,20 +30,28 @@ Keys = Annotated[Path, typer.Option(metavar="DIR", help="This service's keys.")]
 @app.command()
 def compose(
     scenario: Scenario = None,
-    nodes: Annotated[int, typer.Option(min=1, help="Satellite containers, up to one for each satellite.")] = 4,
+    nodes: Annotated[int, typer.Option(min=1, help="Satellite containers, up to one for each satellite.")] = NODES,
     sets: Sets = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to write the compose file and each node's data.")
-    ] = Path("deployment"),
+    ] = OUT,
     publish: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Open the proxy's port at this address, for nodes on other hosts."),
+    ] = None,
+    upgrade: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Give this deployment today's code, and keep its run and keys.")
     ] = None,
 ) -> None:
     """Write a Docker Compose deployment of a scenario.
 
     Example: fedltsat compose --nodes 10 --set rounds=50 --out deployment
     """
+    if upgrade:
+        if scenario or sets or (nodes, out) != (NODES, OUT):
+            raise InputError("--upgrade keeps a deployment's scenario, nodes and folder. It takes only --publish.")
+        _upgrade(upgrade, publish)
+        return
     from fedltsat.settings import load_scenario
 
     settings = load_scenario(scenario, changes_of(sets))
@@ -50,6 +60,14 @@ def compose(
 
     write_deployment(settings, nodes, out, publish)
     print(f"Wrote {out / 'docker-compose.yml'}. In that folder, run: {UP}")
+
+
+def _upgrade(folder: Path, publish: str | None) -> None:
+    from fedltsat.deploy.bundle import upgrade_deployment
+    from fedltsat.deploy.compose import UP
+
+    kept = upgrade_deployment(folder, publish)
+    print(f"Upgraded {folder}. Its old files, with any edits of yours, are in {kept}.\nIn {folder}, run: {UP}")
 
 
 @service.callback()

@@ -4,8 +4,8 @@ They use only what both `docker compose` and `docker-compose` 1.29 understand.
 """
 
 import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import yaml
@@ -13,6 +13,7 @@ import yaml
 from fedltsat.deploy.health import GROUND_PORT, KEYS_PORT, NODE_PORT, SUPERLINK_PORT
 from fedltsat.engines.flower import QUIET
 
+MARK, FORMAT = "x-fedltsat", 2  # Compose ignores this key. An upgrade reads it.
 UP = "docker compose up --build --exit-code-from ground"
 _ENVIRONMENT = {key: value for key, value in QUIET.items() if key.startswith("FLWR")} | {"FLWR_LOG_LEVEL": "WARNING"}
 _BUILD_ARGUMENTS = ["BASE_IMAGE=${BASE_IMAGE:-python:3.11-slim}", "EXTRAS", "PIP_INDEX_URL"]
@@ -25,6 +26,7 @@ class Bundle:
     """A deployment in a folder of its own, with the image's build context and a folder of inputs for each service."""
 
     name: str  # Of its image.
+    nodes: int
     data: str | None = None  # What a node's data is called in its folder.
     publish: str | None = None
 
@@ -48,16 +50,17 @@ def compose_file(nodes: int, scenario: Sequence[str], bundle: Bundle | None = No
         services[name] = (shared or build) | service
     # Nothing is routed into an internal network, so the proxy is the only way to the SuperLink.
     networks = {"superlink": {"internal": True}, "ground": {}, "nodes": {}}
-    return _document(f"`{UP}` trains, and leaves the run in ./mission.", services, {"networks": networks})
+    rest = {"networks": networks} | ({MARK: {"format": FORMAT} | asdict(bundle)} if bundle else {})
+    return _document(f"`{UP}` trains, and leaves the run in ./mission.", services, rest)
 
 
-def remote_node_file(node: int, nodes: int, bundle: Bundle) -> str:
+def remote_node_file(node: int, bundle: Bundle) -> str:
     """One node, on a host that reaches the proxy at the published address."""
     address = "${GROUND_ADDRESS:?Set it to the address of the proxy}"
     if bundle.publish != "0.0.0.0":
         address = f"${{GROUND_ADDRESS:-{bundle.publish}}}"
     service: Service = {"image": f"{bundle.name}-node", "build": {"context": "./image", "args": _BUILD_ARGUMENTS}}
-    service |= _node(node, nodes, bundle) | {"extra_hosts": [f"proxy:{address}"]}
+    service |= _node(node, bundle.nodes, bundle) | {"extra_hosts": [f"proxy:{address}"]}
     service["volumes"][0] = f"node-{node}-keys:/keys"  # Writable, for the key to be put in.
     return _document(f"Node {node} on another host: see docs/deployment.md.", {f"node-{node}": service}, {})
 
@@ -145,7 +148,7 @@ def _after(service: str, condition: str = "started") -> Service:
     return {"depends_on": {service: {"condition": f"service_{condition}"}}}
 
 
-def _document(purpose: str, services: dict[str, Service], rest: dict[str, Any]) -> str:
+def _document(purpose: str, services: dict[str, Service], rest: Mapping[str, Any]) -> str:
     mounts = [mount.split(":")[0] for service in services.values() for mount in service["volumes"]]
     document = {"services": services, **rest, "volumes": {name: {} for name in mounts if not name.startswith(".")}}
     return f"# Written by `fedltsat compose`. {purpose}\n" + yaml.safe_dump(document, sort_keys=False, width=100)

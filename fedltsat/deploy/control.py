@@ -5,8 +5,9 @@ This is the work of `flwr run`, `flower-superexec` and `flwr-serverapp`, in one 
 
 import hashlib
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,12 @@ from flwr.common.serde import context_from_proto, run_from_proto
 from flwr.proto import control_pb2 as control
 from flwr.proto import runtime_pb2 as runtime
 from flwr.proto.fab_pb2 import Fab
+from flwr.proto.message_pb2 import PullObjectRequest, PullObjectResponse
 from flwr.serverapp import Grid
 from flwr.supercore.constant import TaskType
 from flwr.supercore.control import ControlHttpClient
 from flwr.supercore.interceptors import RuntimeTokenHttpInterceptor, SuperExecAuthHttpInterceptor
+from flwr.supercore.retry import RetryInvoker, constant
 from flwr.supercore.runtime import RuntimeHttpClient
 from flwr.supercore.task_identity import TaskIdentity
 from flwr.superlink.grid import HttpGrid
@@ -30,6 +33,20 @@ from fedltsat.engines.flower import app_project
 from fedltsat.errors import RunError
 
 HEARTBEAT_SECONDS = 5.0
+# After a longer outage the ground falls back on its checkpoint, so that no satellite is blamed for the silence.
+RETRY_SECONDS = 10.0
+_PULL_PAUSES_SECONDS = (0.02, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6)
+
+
+class _Runtime(RuntimeHttpClient):
+    def PullObject(self, request: PullObjectRequest) -> PullObjectResponse:
+        """A reply is announced just before its parts arrive, and Flower would sleep for a second on each."""
+        for pause in _PULL_PAUSES_SECONDS:
+            response = super().PullObject(request)
+            if response.object_available or not response.object_found:
+                break
+            time.sleep(pause)
+        return response
 
 
 class SuperLink:
@@ -50,10 +67,9 @@ class SuperLink:
     def run(self, config: Mapping[str, Any]) -> Iterator[tuple[Grid, Context]]:
         """A new run of the installed apps, and what its ServerApp is called with."""
         token = self._start(config)
-        with (
-            self._runtime(RuntimeTokenHttpInterceptor(token)) as client,
-            closing(HttpGrid(self.address, root_certificates=self.authority, token=token)) as grid,
-        ):
+        with self._runtime(RuntimeTokenHttpInterceptor(token)) as client:
+            grid = HttpGrid(token=token)
+            grid._client = client  # Its own would try for ever, and interrupt this process when the token expires.
             task = client.PullTaskInput(runtime.PullTaskInputRequest())
             context = context_from_proto(task.context)
             context.run_config = dict(config)
@@ -91,7 +107,8 @@ class SuperLink:
         return token
 
     def _runtime(self, credentials: RuntimeTokenHttpInterceptor | SuperExecAuthHttpInterceptor) -> RuntimeHttpClient:
-        return RuntimeHttpClient.from_server_address(self.address, False, self.authority, [credentials])
+        retry = RetryInvoker(lambda: constant(0.5), httpx.TransportError, None, RETRY_SECONDS)
+        return _Runtime.from_server_address(self.address, False, self.authority, [credentials], retry_invoker=retry)
 
 
 def _keep_beating(client: RuntimeHttpClient, ended: threading.Event) -> None:

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import httpx
-from flwr.supercore.run import RunNotRunningException
+from flwr.supercore.inflatable.inflatable_utils import ObjectPushError
 
 from fedltsat.deploy.control import SuperLink
 from fedltsat.deploy.health import GROUND_PORT, report_healthy
@@ -30,7 +30,7 @@ def run_ground(settings: Settings, superlink: str, keys: Path, out: Path) -> Non
         try:
             _fly(SuperLink(superlink, keys), keys / "roster.json", out)
             return
-        except (httpx.HTTPError, RunNotRunningException) as error:
+        except (httpx.HTTPError, ObjectPushError) as error:
             before, rounds = rounds, sum(1 for _ in files.round_rows(out))
             losses = 1 if rounds > before else losses + 1
             if losses == MOST_LOSSES:

@@ -56,10 +56,16 @@ def make_keys(folder: Path, nodes: int, hosts: Sequence[str] = ()) -> None:
 
 
 def hand_over(folder: Path, mission: Path | None, project: Path | None) -> None:
-    """As root, give the keys to the containers' user, and the run and the ground's keys to the owner of `project`."""
+    """As root, give the keys to the containers' user, and the run and the ground's keys to the owner of `project`.
+
+    In a project that belongs to root, a run folder that someone else has made stays theirs.
+    """
     if os.geteuid() != 0:
         return
-    owner = (project.stat().st_uid, project.stat().st_gid) if project else (CONTAINER_USER, CONTAINER_USER)
+    owner = (CONTAINER_USER, CONTAINER_USER)
+    if project:
+        status = (mission if mission and project.stat().st_uid == 0 else project).stat()
+        owner = (status.st_uid, status.st_gid)
     for path in folder.rglob("*"):
         os.lchown(path, *(owner if path.is_relative_to(folder / "ground") else (CONTAINER_USER, CONTAINER_USER)))
     for path in [mission, *mission.rglob("*")] if mission else []:
