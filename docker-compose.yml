@@ -16,6 +16,7 @@ services:
       FLWR_DISABLE_UPDATE_CHECK: '1'
       FLWR_DISABLE_RUNTIME_DEPENDENCY_INSTALLATION: '1'
       FLWR_LOG_LEVEL: WARNING
+      PYTHONUNBUFFERED: '1'
     volumes:
     - authority-keys:/keys/authority
     - superlink-keys:/keys/superlink

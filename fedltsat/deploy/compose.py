@@ -15,7 +15,8 @@ from fedltsat.engines.flower import QUIET
 
 MARK, FORMAT = "x-fedltsat", 2  # Compose ignores this key. An upgrade reads it.
 UP = "docker compose up --build --exit-code-from ground"
-_ENVIRONMENT = {key: value for key, value in QUIET.items() if key.startswith("FLWR")} | {"FLWR_LOG_LEVEL": "WARNING"}
+_ENVIRONMENT = {key: value for key, value in QUIET.items() if key.startswith("FLWR")}
+_ENVIRONMENT |= {"FLWR_LOG_LEVEL": "WARNING", "PYTHONUNBUFFERED": "1"}
 _BUILD_ARGUMENTS = ["BASE_IMAGE=${BASE_IMAGE:-python:3.11-slim}", "EXTRAS", "PIP_INDEX_URL"]
 
 Service = dict[str, Any]

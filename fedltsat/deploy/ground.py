@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -23,6 +24,7 @@ MOST_LOSSES = 5  # Of the SuperLink, in a row, with no round in between.
 
 def run_ground(settings: Settings, superlink: str, keys: Path, out: Path) -> None:
     _claim_folder(settings, out)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the summary says the run was interrupted.
     losses, rounds = 0, 0
     host, _, port = superlink.rpartition(":")
     while True:
@@ -79,6 +81,9 @@ def _claim_folder(settings: Settings, out: Path) -> None:
             key for key in values if key not in ("rounds", "constellation.start") and resolved.get(key) != values[key]
         ]:
             raise InputError(f"{out}: holds a run with another {other[0]}. Move that folder away to start a new run.")
+        summary = files.read_json(out / files.SUMMARY) if (out / files.SUMMARY).exists() else {}
+        if summary.get("status") == "diverged":  # It would again, each time that Docker restarts this service.
+            raise RunError(f"{summary['message']} Move {out} away to start a new run.")
         values = resolved | {"rounds": max(settings.run.rounds, resolved["rounds"])}
     else:
         files.new_folder(out)
