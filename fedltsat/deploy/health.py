@@ -9,7 +9,7 @@ KEYS_PORT, NODE_PORT, GROUND_PORT = 9093, 9094, 9095
 
 
 class _Listener(socketserver.TCPServer):
-    allow_reuse_address = True
+    allow_reuse_address = allow_reuse_port = True  # Outside containers, several nodes may share a host.
 
 
 @cache
