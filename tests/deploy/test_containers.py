@@ -56,7 +56,7 @@ def test_the_root_compose_file_gives_the_in_process_model_to_its_user_and_no_con
     assert reached == [False]
     assert compiled == [True] * 4
 
-    assert UP in (ROOT / "README.md").read_text()
+    assert UP in (ROOT / "docs/deployment.md").read_text()
     deployment.run_to_the_end()
     assert results(deployment.mission) == results(fly(base={"rounds": 60}).folder)
     assert (deployment.mission / "report.html").exists()

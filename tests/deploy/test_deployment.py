@@ -8,6 +8,7 @@ import yaml
 
 from fedltsat.deploy.health import GROUND_PORT, KEYS_PORT
 from fedltsat.engines.flower import private_environment, started, wait_for_port
+from tests.deploy.containers import wait_until
 from tests.support import ROOT, SMALL, flags, results
 
 
@@ -30,7 +31,7 @@ def test_the_services_give_the_in_process_model_with_flowers_own_supernode_among
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     commands = {name: as_a_process(name, service, tmp_path) for name, service in services.items()}
     commands["ground"] += flags(settings)
-    commands["node-3"][:3] = ["flower-supernode"]
+    commands["node-3"][:3] = ["flower-supernode", "--port", "9099"]  # The others hold its default one.
 
     with ExitStack() as running, (tmp_path / "log").open("ab") as log:
 
@@ -43,9 +44,9 @@ def test_the_services_give_the_in_process_model_with_flowers_own_supernode_among
         start("superlink")
         ground = start("ground")
         wait_for_port("127.0.0.1", GROUND_PORT, 600)
-        for node in range(4):
-            start(f"node-{node}")
-        assert ground.wait(900) == 0, (tmp_path / "log").read_text()
+        processes = [ground, *(start(f"node-{node}") for node in range(4))]
+        wait_until(lambda: any(process.poll() is not None for process in processes))
+        assert ground.poll() == 0, (tmp_path / "log").read_text()
 
     assert results(tmp_path / "mission") == results(fly(settings).folder)
     assert sorted(path.stem for path in tmp_path.glob("node-1/*/*.state")) == ["1", "5", "9"]
