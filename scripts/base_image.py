@@ -23,7 +23,9 @@ from packaging.requirements import Requirement
 SUITES = {"3.11": "bookworm", "3.12": "noble", "3.13": "trixie"}
 PYTHON = sysconfig.get_python_version()
 VENV, CERTIFICATES = "/opt/venv", "/etc/ssl/certs/ca-certificates.crt"
-WANTED = ("fedltsat[privacy,pretrained]", "hatchling", "pip")
+WANTED = ("fedltsat[privacy]", "hatchling", "pip")
+# A fifth of the files, of no use without a compiler. Some storage drivers walk every file at each step of a build.
+HEADERS = (".h", ".hpp", ".cuh")
 LABEL = "fedltsat.contents"
 
 
@@ -119,7 +121,7 @@ def add_scripts_and_list_the_rest(root: Path, packages: list[metadata.Distributi
                 script = Path(f"{root}{VENV}", path)
                 script.write_bytes(re.sub(first_lines, f"#!{VENV}/bin/python".encode(), file.read_binary()))
                 script.chmod(0o755)
-            elif path.parts[0] in ("lib", "lib64") and file.locate().exists():
+            elif path.parts[0] in ("lib", "lib64") and path.suffix not in HEADERS and file.locate().exists():
                 files.append(str(Path("lib", *path.parts[1:])))
     return list(dict.fromkeys(files))
 

@@ -33,7 +33,8 @@ def main(extras: Iterable[str]) -> None:
 
 
 def of_extras(project: Mapping[str, Any], extras: Iterable[str]) -> list[str]:
-    known, requirements = project["optional-dependencies"], []
+    known = project["optional-dependencies"]
+    requirements: list[str] = []
     for extra in extras:
         if extra not in known:
             sys.exit(f"error: fedltsat has no extra called {extra!r}. There are: {', '.join(known)}.")
