@@ -5,8 +5,8 @@ services:
       context: .
       args:
       - BASE_IMAGE=${BASE_IMAGE:-python:3.11-slim}
-      - EXTRAS
-      - PIP_INDEX_URL
+      - EXTRAS=${EXTRAS:-privacy}
+      - PIP_INDEX_URL=${PIP_INDEX_URL:-}
     command: fedltsat service keys /keys --nodes 4 --give /mission --owner-of /project --stay
     init: true
     cap_drop:

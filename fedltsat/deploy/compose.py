@@ -17,7 +17,9 @@ MARK, FORMAT = "x-fedltsat", 2  # Compose ignores this key. An upgrade reads it.
 UP = "docker compose up --build --exit-code-from ground"
 _ENVIRONMENT = {key: value for key, value in QUIET.items() if key.startswith("FLWR")}
 _ENVIRONMENT |= {"FLWR_LOG_LEVEL": "WARNING", "PYTHONUNBUFFERED": "1"}
-_BUILD_ARGUMENTS = ["BASE_IMAGE=${BASE_IMAGE:-python:3.11-slim}", "EXTRAS", "PIP_INDEX_URL"]
+# `docker-compose` 1.29 passes an unset variable as empty, which would hide the Dockerfile's default.
+BUILD_DEFAULTS = {"BASE_IMAGE": "python:3.11-slim", "EXTRAS": "privacy", "PIP_INDEX_URL": ""}
+_BUILD_ARGUMENTS = [f"{name}=${{{name}:-{default}}}" for name, default in BUILD_DEFAULTS.items()]
 
 Service = dict[str, Any]
 

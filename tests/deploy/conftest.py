@@ -1,7 +1,9 @@
+import os
 import secrets
 
 import pytest
 
+from fedltsat.deploy.compose import BUILD_DEFAULTS
 from tests.deploy.containers import Project, base_image, docker, succeeds
 from tests.support import ROOT, command, flags
 
@@ -12,7 +14,8 @@ def engine():
     if not succeeds("docker", "info"):
         pytest.skip("no Docker engine is running")
     tag = f"fedltsat-test-{secrets.token_hex(4)}"
-    arguments = [f"--build-arg={each}" for each in (f"BASE_IMAGE={base_image()}", "EXTRAS", "PIP_INDEX_URL")]
+    environment = os.environ | {"BASE_IMAGE": base_image()}
+    arguments = [f"--build-arg={name}={environment.get(name) or default}" for name, default in BUILD_DEFAULTS.items()]
     docker("build", "--force-rm", "--tag", tag, *arguments, ROOT)
     yield
     docker("rmi", tag)

@@ -96,7 +96,8 @@ class Project:
         return sum(1 for _ in round_rows(self.mission))
 
     def wait_for_rounds(self, more):
-        self.wait_until(lambda goal=self.rounds() + more: self.rounds() >= goal)
+        goal = self.rounds() + more
+        self.wait_until(lambda: self.rounds() >= goal)
 
     def wait_until(self, condition):
         """Fail at once if the ground has ended."""
@@ -104,7 +105,8 @@ class Project:
 
         def reached():
             ended = docker("inspect", "--format={{.State.Status}}", ground) == "exited"
-            assert (met := condition()) or not ended, self.logs()
+            met = condition()
+            assert met or not ended, self.logs()
             return met
 
         wait_until(reached, self.logs)

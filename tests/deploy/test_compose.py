@@ -40,7 +40,8 @@ def test_compose_accepts_every_file_and_takes_its_base_from_the_environment(tmp_
         config = subprocess.check_output([*compose_program(), "--file", tmp_path / "out" / file, "config"])
         services = yaml.safe_load(config)["services"].values()
         assert len(services) == count
-        assert {service["build"]["args"]["BASE_IMAGE"] for service in services if "build" in service} == {"my-base"}
+        arguments = [service["build"]["args"] for service in services if "build" in service]
+        assert {(each["BASE_IMAGE"], each["EXTRAS"]) for each in arguments} == {("my-base", "privacy")}
 
 
 def test_only_the_proxy_is_ever_published_and_no_two_deployments_share_a_name(tmp_path):
