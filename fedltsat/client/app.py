@@ -4,7 +4,6 @@ Its `node_config` holds `partition-id` and `num-partitions`, and in a deployment
 and `data` (its own copy of `task.data`).
 """
 
-import secrets
 from collections.abc import Callable, MutableMapping
 from pathlib import Path
 from typing import Any, cast
@@ -36,12 +35,11 @@ def make_client_app(
         order = keys.from_records(message.content)
         runtime = equip(order[keys.CONFIG], cast("str | None", context.node_config.get("data")))
         config, durable = runtime.config, "state" in context.node_config
-        private = durable and config.settings.solver.name == "noisy-gd"
         local_round = LocalRound(
             runtime,
             dict(zip(order[keys.SATELLITES], order[keys.SHARES], strict=True)),
             dict(zip(order[keys.SATELLITES], order[keys.ROUNDS], strict=True)),
-            secrets.randbits(63) if private else 0,
+            private=durable,
         )
         shelf = _shelf(context) if own_shelf is None else own_shelf
         if durable:

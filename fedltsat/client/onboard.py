@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 
-from fedltsat.client.solvers import LocalTraining, decay_factor
+from fedltsat.client.solvers import decay_factor
+from fedltsat.client.training import Job, Trainer
 from fedltsat.link.compressors import Vector
 from fedltsat.link.satellite import Inbox, Work
 from fedltsat.node_config import NodeConfig, make_link
 from fedltsat.rng import Purpose, draw
 from fedltsat.settings import changed
-from fedltsat.strategies.algorithm import State
 from fedltsat.strategies.registry import make_strategy, satellite_half
 from fedltsat.tasks.learner import Learner
 from fedltsat.tasks.registry import make_learner
@@ -28,6 +27,7 @@ class ClientRuntime:
         self.config = config
         self.learner = learner or make_learner(settings, config.listed)
         self.algorithm = satellite_half(make_strategy(settings, config.flying))
+        self.trainer = Trainer(self.algorithm, self.learner, settings.solver)
         self.link = make_link(settings, self.learner.layout, self.algorithm)
         liars = round(settings.faults.garbage * config.flying)
         self.liars = set(np.random.default_rng([settings.run.seed, 3]).permutation(config.flying)[:liars].tolist())
@@ -47,54 +47,26 @@ class LocalRound:
     runtime: ClientRuntime
     shares: dict[int, int]
     rounds: dict[int, int]  # The mission's round in which each was sent its model.
-    secret: int = 0  # Mixed into every seed. Privacy needs noise that the ground cannot repeat.
+    private: bool = False  # Whether noise must be such that the ground cannot repeat it.
     models: dict[int, Vector] = field(default_factory=dict)
     gradients_taken: int = 0
 
     def start(self, model: Vector, update: Vector) -> Vector:
-        state = self.runtime.algorithm.initial_state(model)
-        return np.array([model, update, *state.extra])
+        return self.runtime.trainer.start(model, update)
 
     def work(self, inbox: Inbox, states: Vector) -> Work:
-        done, at = [], 0
-        for number, group in groupby(inbox.numbers):
-            rows = slice(at, at := at + len(list(group)))
-            done.append(
-                self._work(number, inbox.satellites[rows], states[rows], inbox.models[rows], inbox.statistics[rows])
-            )
-        return Work(*(np.concatenate([work[column] for work in done]) for column in range(3)))
-
-    def _work(
-        self, round_number: int, satellites: list[int], states: Vector, models: Vector, statistics: Vector
-    ) -> Work:
-        learner = self.runtime.learner
-        states, statistics = states.copy(), statistics.copy()
-        for at in range(0, len(satellites), learner.together):
-            rows = slice(at, at + learner.together)
-            learner.layout.load_statistics(statistics[at])
-            before = State(states[rows, 0], states[rows, 1], tuple(states[rows, 2:].swapaxes(0, 1)))
-            solve = self._solver(round_number, satellites[rows])
-            after = self.runtime.algorithm.satellite_step(before, models[rows], solve)
-            states[rows] = np.stack([after.x, after.z, *after.extra], axis=1)
-            if statistics.shape[1]:
-                statistics[rows] = learner.layout.read_statistics()
-            self.gradients_taken = solve.gradients_taken
-        self.models |= zip(satellites, states[:, 0], strict=True)
-
-        updates = states[:, 1].copy()
-        for row, satellite in zip(updates, satellites, strict=True):
-            if satellite in self.runtime.liars:
-                random = np.random.default_rng(self._seed(round_number, self.shares[satellite]))
-                row[:] = random.normal(scale=GARBAGE_DEVIATION, size=len(row))
-        return Work(states, updates, statistics)
-
-    def _solver(self, round_number: int, satellites: list[int]) -> LocalTraining:
+        settings, trainer, satellites = self.runtime.config.settings, self.runtime.trainer, inbox.satellites
         shares = [self.shares[satellite] for satellite in satellites]
-        settings, learner = self.runtime.config.settings, self.runtime.learner
-        assert settings.solver.step_size is not None
-        gradient = learner.gradient(shares, lambda share: self._seed(round_number, share))
-        decay = decay_factor(settings.solver, self.rounds[satellites[0]], settings.run.rounds)
-        return LocalTraining(settings.solver, settings.solver.step_size, decay, gradient, learner.device)
+        seeds = draw(settings.run.seed, Purpose.TRAINING, np.array(inbox.numbers), np.array(shares), 0).tolist()
+        decays = [decay_factor(settings.solver, self.rounds[s], settings.run.rounds) for s in satellites]
+        jobs = [Job(*job, self.private) for job in zip(shares, seeds, decays, inbox.notes, strict=True)]
+        trained = trainer.train(jobs, states, inbox.models, inbox.statistics)
+        self.gradients_taken = max(self.gradients_taken, *trained.gradients)
+        if self.runtime.config.measure:
+            self.models |= zip(satellites, trained.states[:, 0], strict=True)
 
-    def _seed(self, round_number: int, share: int) -> int:
-        return int(draw(self.runtime.config.settings.run.seed, Purpose.TRAINING, round_number, share, self.secret)[0])
+        updates = trainer.wiring.update_of(trained.states)
+        for row, satellite, seed in zip(updates, satellites, seeds, strict=True):
+            if satellite in self.runtime.liars:
+                row[:] = np.random.default_rng(seed).normal(scale=GARBAGE_DEVIATION, size=len(row))
+        return Work(trained.states, updates, trained.statistics, trained.metrics)

@@ -1,14 +1,15 @@
 """Local training: gradient descent, SGD with momentum and Adam. Noisy descent differs only in its gradient."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from fedltsat.link.compressors import Vector
-from fedltsat.settings.sections.learning import Solver
+from fedltsat.settings.sections.learning import CONFIG_KEYS, Solver
 from fedltsat.tasks.learner import Gradient
 
 ADAM_BETAS = (0.9, 0.999)
@@ -17,7 +18,13 @@ ADAM_EPSILON = 1e-8
 
 def decay_factor(solver: Solver, round_number: int, rounds: int) -> float:
     """1, until the last `decay` of the rounds. Then it falls in a line toward 0."""
-    return min(1.0, (rounds - round_number + 1) / (solver.decay * rounds)) if solver.decay else 1.0
+    return min(1.0, max(1, rounds - round_number + 1) / (solver.decay * rounds)) if solver.decay else 1.0
+
+
+def configured(solver: Solver, config: Mapping[str, Any]) -> Solver:
+    """The solver, with what a strategy's config changes in it for one round."""
+    changes = {CONFIG_KEYS[key]: value for key, value in config.items() if key in CONFIG_KEYS}
+    return solver.model_copy(update=changes) if changes else solver
 
 
 @dataclass
@@ -34,6 +41,21 @@ class LocalTraining:
     loss_gradient: Gradient
     device: torch.device
     gradients_taken: int = 0
+    steps: int = 0  # Default: the settings'.
+    config: Mapping[str, Any] = field(default_factory=dict)
+    loss: Callable[[Vector], float] = lambda w: float("nan")  # noqa: E731
+    metrics: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.steps = self.steps or self.settings.steps
+
+    @property
+    def reach(self) -> float:
+        return self.settings.reach(self.steps)
+
+    @property
+    def stride(self) -> float:
+        return self.step_size * self.decay * self.reach
 
     def __call__(
         self, start: Vector, anchor: Vector | None = None, weight: float = 0.0, shift: Vector | None = None
@@ -44,10 +66,10 @@ class LocalTraining:
         w = self._tensor(start, start)
         direction = _direction(self.settings)
         step, pull = w.new_tensor([self.step_size * self.decay, weight])  # PyTorch would wrap a float at every use.
-        for _ in range(self.settings.steps):
+        for _ in range(self.steps):
             gradient = self.loss_gradient(w).add_(w * pull).add_(offset)
             w.sub_(direction(gradient) * step)
-        self.gradients_taken += self.settings.steps
+        self.gradients_taken += self.steps
         return w.cpu().numpy()
 
     def gradient(self, w: Vector) -> Vector:

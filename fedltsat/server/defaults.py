@@ -7,8 +7,9 @@ from fedltsat.orbital.mission import Mission
 from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
 from fedltsat.settings.sections.learning import FedLT
+from fedltsat.settings.sections.mission import Schedule
 from fedltsat.strategies.algorithm import Problem
-from fedltsat.strategies.registry import derived_settings, strategy_class
+from fedltsat.strategies.registry import derived_settings, require_asynchronous, strategy_class
 from fedltsat.tasks.learner import Curvature, Learner
 from fedltsat.tasks.privacy import require_accountant
 from fedltsat.tasks.registry import make_learner
@@ -23,6 +24,8 @@ FALSE_RETIREMENT_ODDS = 1e9
 def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Settings, Learner]:
     """The task, and the settings with nothing left to derive."""
     strategy_class(settings)
+    if settings.schedule.mode == "async":
+        require_asynchronous(settings)
     solver = settings.solver
     if solver.name == "noisy-gd":
         require_accountant()
@@ -35,7 +38,7 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     # Adam's steps do not scale with the gradient, so it is taken to go as far as descent at its default.
     stride = solver.steps * (NETWORK_STEP_SIZE if adam else step_size / (1 - solver.momentum))
     curvature = learner.curvature or Curvature(0.0, 0.0)
-    cohort = flying if settings.schedule.policy == "all" else settings.schedule.cohort
+    cohort = _at_work(settings.schedule, flying)
     if isinstance(settings.strategy, FedLT) and isinstance(multiple := settings.strategy.relaxation, str):
         settings = changed(
             settings, {"strategy.relaxation": float(multiple.removesuffix("N/C") or 1) * flying / cohort}
@@ -49,6 +52,13 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
     try_datasets(learner.task, datasets, learner.device)
     return changed(settings, derived | learner.task.derived), learner
+
+
+def _at_work(schedule: Schedule, flying: int) -> int:
+    """C: how many satellites train at once, none of them knowing of the others' updates."""
+    if schedule.mode == "async":
+        return min(schedule.concurrency or flying, flying)
+    return flying if schedule.policy == "all" else schedule.cohort
 
 
 def _misses_to_retire(loss: float) -> int:

@@ -75,6 +75,8 @@ class Algorithm(Strategy):
 
     # True if `z` is simply the trained model, which lets `delta` feedback code it against `y`.
     sends_model: ClassVar[bool] = False
+    # The names of the vectors that the ground sends, if there are several. The first is the model.
+    broadcasts: ClassVar[tuple[str, ...]] = ()
     # Whether `absorb` needs a whole cohort that trained on one `y`. A class that writes its own `absorb` is taken to,
     # unless it sets this to False itself.
     needs_barrier: ClassVar[bool] = False

@@ -1,7 +1,7 @@
 """A task as the rest of the product sees it: gradients and scores of flat vectors."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import Solver
 from fedltsat.tasks.layout import Layout
+from fedltsat.tasks.privacy import secret_noise_like
 from fedltsat.tasks.task import Batch, Task, fetch, size_of
 
 Gradient = Callable[[Tensor], Tensor]  # From weights to the gradient of the loss, a row for each satellite.
@@ -72,14 +73,24 @@ class Learner:
     def samples(self, share: int) -> int:
         return size_of(self.dataset(share))
 
-    def gradient(self, shares: Sequence[int], seed: Callable[[int], int]) -> Gradient:
-        """The solver's view of the gradient: whole, of a minibatch, or clipped and noisy."""
+    def gradient(
+        self, shares: Sequence[int], seed: Callable[[int], int], in_epochs: bool = False, private: bool = False
+    ) -> Gradient:
+        """The solver's view of the gradient: whole, of a minibatch, or clipped and noisy.
+
+        `in_epochs` uses every sample once before any is used again. `private` draws noise that no seed repeats.
+        """
         (share,) = shares
         dataset = self.dataset(share)
         seed_everything(seed(share))
         self.task.model.train()
-        estimate = {"gd": self._whole, "noisy-gd": self._noisy}.get(self.solver.name, self._minibatch)
+        batches = _minibatches(size_of(dataset), self.solver.batch_size, in_epochs)
         decay = self.task.weight_decay
+
+        def estimate(dataset: Dataset[Any]) -> Tensor:
+            if self.solver.name == "noisy-gd":
+                return self._noisy(dataset, secret_noise_like if private else torch.randn_like)
+            return self._whole(dataset) if self.solver.name == "gd" else self._on(dataset, next(batches))
 
         def gradient(weights: Tensor) -> Tensor:
             self.layout.load_weights(weights[0])
@@ -87,6 +98,19 @@ class Learner:
             return of_data + decay * weights if decay else of_data[None]
 
         return gradient
+
+    @torch.no_grad()
+    def loss(self, share: int, weights: Vector) -> float:
+        """The loss over a whole share, with its weight decay."""
+        dataset, model = self.dataset(share), self.task.model
+        loss = self.task.weight_decay / 2 * float(np.square(weights).sum())
+        self.layout.load_weights(torch.tensor(weights.reshape(-1)))
+        model.eval()
+        for indices in self._parts(dataset) if size_of(dataset) else ():
+            inputs, targets = fetch(dataset, indices, self.device)
+            loss += float(self.task.loss(model(inputs), targets)) * len(indices) / size_of(dataset)
+        model.train()
+        return loss
 
     @torch.no_grad()
     def score(self, weights: Vector, statistics: Vector) -> dict[str, Any]:
@@ -129,14 +153,11 @@ class Learner:
             indices = indices.repeat(2)  # BatchNorm refuses a batch of one.
         return self._backpropagate(fetch(dataset, indices, self.device))
 
-    def _minibatch(self, dataset: Dataset[Any]) -> Tensor:
-        return self._on(dataset, torch.randperm(size_of(dataset))[: self.solver.batch_size])
-
     def _whole(self, dataset: Dataset[Any]) -> Tensor:
         first, *rest = (self._on(dataset, part) * (len(part) / size_of(dataset)) for part in self._parts(dataset))
         return sum(rest, first)
 
-    def _noisy(self, dataset: Dataset[Any]) -> Tensor:
+    def _noisy(self, dataset: Dataset[Any], noise_like: Callable[[Tensor], Tensor]) -> Tensor:
         def loss_of_one(weights: Tensor, inputs: Any, target: Tensor) -> Tensor:
             batch = {key: value[None] for key, value in inputs.items()} if isinstance(inputs, dict) else inputs[None]
             return self.task.loss(
@@ -144,13 +165,19 @@ class Learner:
             )
 
         weights, clip = self.layout.flatten(self.layout.tensors), self.solver.clip
-        total = torch.randn_like(weights) * (self.solver.noise * clip)
+        total = noise_like(weights) * (self.solver.noise * clip)
         for part in self._parts(dataset):
             each = vmap(grad(loss_of_one), (None, 0, 0), randomness="different")(
                 weights, *fetch(dataset, part, self.device)
             )
             total += (clip / each.norm(dim=1).clamp(min=clip)) @ each
         return total / size_of(dataset)
+
+
+def _minibatches(samples: int, size: int, in_epochs: bool) -> Iterator[Tensor]:
+    while True:
+        order = torch.randperm(samples)
+        yield from order.split(size) if in_epochs else [order[:size]]  # type: ignore[no-untyped-call]
 
 
 def seed_everything(seed: int) -> None:

@@ -40,9 +40,11 @@ class LogisticLearner(Learner):
     def samples(self, share: int) -> int:
         return self.data.per_satellite
 
-    def gradient(self, shares: Sequence[int], seed: Callable[[int], int]) -> Gradient:
+    def gradient(
+        self, shares: Sequence[int], seed: Callable[[int], int], in_epochs: bool = False, private: bool = False
+    ) -> Gradient:
         if not self._closed_form:
-            return super().gradient(shares, seed)
+            return super().gradient(shares, seed, in_epochs, private)
         # A product for each satellite, on its data where it lies. Stacking the data for one batched
         # product costs more than it saves, and would let a satellite's rounding depend on its batch.
         signed = [self.data.signed(share) for share in shares]

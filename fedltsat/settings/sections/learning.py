@@ -1,5 +1,6 @@
 """Strategies, and the local solver."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
@@ -57,6 +58,7 @@ class FedBuff(Named):
 class Solver(Section):
     name: Literal["gd", "sgd", "adam", "noisy-gd"] = setting("gd", "The local solver.")
     steps: int = setting(10, "Local steps in a round.", ge=1)
+    epochs: int | None = setting(None, "Passes over a satellite's share in a round, in place of `steps`.", ge=1)
     step_size: float | None = setting(None, "The step size γ.", gt=0)
     decay: float = setting(0.0, "Last share of the rounds, over which the step size falls linearly.", ge=0, le=1)
     batch_size: int = setting(32, "Samples in a step of `sgd` or `adam`.", ge=1)
@@ -67,6 +69,23 @@ class Solver(Section):
     device: str = setting("cpu", "PyTorch device for training, such as `cuda:0`.")
     threads: int = setting(1, "PyTorch threads. Another number changes a network's rounding.", ge=1, le=1024)
 
+    def batch_of(self, samples: int) -> int:
+        """The samples in one step, on a share of this size."""
+        return min(samples, self.batch_size) if self.name in ("sgd", "adam") else samples
+
+    def steps_on(self, samples: int) -> int:
+        if self.epochs is None:
+            return self.steps
+        return self.epochs * (math.ceil(samples / self.batch_of(samples)) if samples else 1)
+
+    def reach(self, steps: int) -> float:
+        """How many plain steps go as far as these do under a steady gradient. Momentum makes it more."""
+        momentum = self.momentum if self.name == "sgd" else 0.0
+        return (steps - momentum * (1 - momentum**steps) / (1 - momentum)) / (1 - momentum)
+
+
+# The keys of a Flower strategy's config that change the solver, as Flower's own apps spell them.
+CONFIG_KEYS = {"lr": "step_size", "learning-rate": "step_size", "local-epochs": "epochs"}
 
 # The first is the default.
 STRATEGIES: dict[str, type[Named]] = {

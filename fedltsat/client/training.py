@@ -1,0 +1,93 @@
+"""An algorithm's satellite half, run on each satellite's own data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fedltsat.client.solvers import LocalTraining, configured
+from fedltsat.link.compressors import Vector
+from fedltsat.settings.sections.learning import Solver
+from fedltsat.strategies.algorithm import Algorithm, State, declares
+from fedltsat.strategies.wiring import Wiring, named
+from fedltsat.tasks.learner import Learner
+
+
+class Job(NamedTuple):
+    """What one satellite trains on, apart from its vectors."""
+
+    share: int
+    seed: int
+    decay: float = 1.0  # The factor on the step size.
+    config: Mapping[str, Any] = {}  # What the strategy sent beside the model.
+    private: bool = False  # Whether noise must come from a source that no one can repeat.
+
+
+class Trained(NamedTuple):
+    """The first axis of each is the satellite."""
+
+    states: Vector
+    statistics: Vector
+    gradients: list[int]
+    metrics: list[dict[str, Any]]
+
+
+class Trainer:
+    """A state is a stack of vectors: x, z and the extra ones. What it gives a satellite depends on no other."""
+
+    def __init__(self, algorithm: Algorithm, learner: Learner, solver: Solver) -> None:
+        self.algorithm, self.learner, self.solver = algorithm, learner, solver
+        self.wiring = Wiring(algorithm, learner.layout.first_weights)
+        elementwise = algorithm.elementwise and declares(type(algorithm), "elementwise", "satellite_step")
+        self.together = learner.together if elementwise else 1
+
+    def start(self, y: Vector, update: Vector) -> Vector:
+        """The state of a satellite that knows only this y, and that its last update was this."""
+        wiring = self.wiring
+        model = y[: wiring.length]
+        rows = wiring.rows(self.algorithm.initial_state(model), 1, "initial_state")[0]
+        rows[0], rows[1 : 1 + wiring.up_parts] = model, update.reshape(wiring.up_parts, -1)
+        return np.asarray(rows)
+
+    def train(self, jobs: Sequence[Job], states: Vector, models: Vector, statistics: Vector) -> Trained:
+        wiring, layout = self.wiring, self.learner.layout
+        result = Trained(states.copy(), statistics.copy(), [], [])
+        for rows in self._batches(jobs):
+            batch = jobs[rows]
+            layout.load_statistics(statistics[rows.start])
+            solve = self._solver(batch)
+            # Copies, so that a step which changes its arguments in place cannot reach the link's memory.
+            state, y = State(*wiring.fields(result.states[rows])), named(models[rows].copy(), wiring.down_names)
+            after = self.algorithm.satellite_step(state, y, solve)
+            result.states[rows] = wiring.rows(after, len(batch), "satellite_step")
+            if statistics.shape[1]:
+                result.statistics[rows] = layout.read_statistics()
+            result.gradients.extend([solve.gradients_taken] * len(batch))
+            result.metrics.extend([solve.metrics] * len(batch))
+        return result
+
+    def _batches(self, jobs: Sequence[Job]) -> Iterator[slice]:
+        """Runs of satellites that can take their steps at once."""
+        first = 0
+        for _, alike in groupby(jobs, lambda job: (job.decay, job.config)):
+            end = first + len(list(alike))
+            yield from (slice(at, min(at + self.together, end)) for at in range(first, end, self.together))
+            first = end
+
+    def _solver(self, batch: Sequence[Job]) -> LocalTraining:
+        learner, job = self.learner, batch[0]
+        solver = configured(self.solver, job.config)
+        assert solver.step_size is not None
+        seeds = {job.share: job.seed for job in batch}
+        gradient = learner.gradient(list(seeds), seeds.__getitem__, solver.epochs is not None, job.private)
+        return LocalTraining(
+            solver,
+            solver.step_size,
+            job.decay,
+            gradient,
+            learner.device,
+            steps=solver.steps_on(learner.samples(job.share)),
+            config=job.config,
+            loss=lambda w: learner.loss(job.share, w),
+        )
