@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
 
-import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
 from fedltsat.link.compressors import codec_for
@@ -14,6 +13,7 @@ from fedltsat.link.feedback import Channel
 from fedltsat.link.protocol import Link
 from fedltsat.settings import Settings, validate
 from fedltsat.strategies.algorithm import Algorithm
+from fedltsat.strategies.wiring import Wiring
 from fedltsat.tasks.layout import Layout
 
 # The record of every message between the apps, and its keys. Only the frames are charged to the radio.
@@ -51,12 +51,12 @@ def make_link(settings: Settings, layout: Layout, algorithm: Algorithm) -> Link:
         Channel(codec_for(settings, side, len(model), model.dtype), getattr(settings, side).feedback)
         for side in ("downlink", "uplink")
     )
-    first_update = np.asarray(algorithm.initial_state(model).z, model.dtype)
+    wiring = Wiring(algorithm, model)
     return Link(
         down,
         up,
-        model,
-        first_update,
+        wiring.first_down,
+        wiring.first_up,
         settings.run.seed,
         algorithm.sends_model,
         len(layout.first_statistics),

@@ -80,7 +80,7 @@ class Trainer:
         solver = configured(self.solver, job.config)
         assert solver.step_size is not None
         seeds = {job.share: job.seed for job in batch}
-        gradient = learner.gradient(list(seeds), seeds.__getitem__, solver.epochs is not None, job.private)
+        gradient = learner.gradient(list(seeds), seeds.__getitem__, solver, job.private)
         return LocalTraining(
             solver,
             solver.step_size,

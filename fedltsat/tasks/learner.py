@@ -74,17 +74,17 @@ class Learner:
         return size_of(self.dataset(share))
 
     def gradient(
-        self, shares: Sequence[int], seed: Callable[[int], int], in_epochs: bool = False, private: bool = False
+        self, shares: Sequence[int], seed: Callable[[int], int], solver: Solver | None = None, private: bool = False
     ) -> Gradient:
         """The solver's view of the gradient: whole, of a minibatch, or clipped and noisy.
 
-        `in_epochs` uses every sample once before any is used again. `private` draws noise that no seed repeats.
+        `solver` stands for the learner's own in this round. `private` draws noise that no seed repeats.
         """
         (share,) = shares
         dataset = self.dataset(share)
         seed_everything(seed(share))
         self.task.model.train()
-        batches = _minibatches(size_of(dataset), self.solver.batch_size, in_epochs)
+        batches = minibatches(size_of(dataset), solver or self.solver)
         decay = self.task.weight_decay
 
         def estimate(dataset: Dataset[Any]) -> Tensor:
@@ -174,10 +174,12 @@ class Learner:
         return total / size_of(dataset)
 
 
-def _minibatches(samples: int, size: int, in_epochs: bool) -> Iterator[Tensor]:
+def minibatches(samples: int, solver: Solver) -> Iterator[Tensor]:
+    """With `epochs`, every sample is used once before any is used again."""
+    size = solver.batch_size
     while True:
         order = torch.randperm(samples)
-        yield from order.split(size) if in_epochs else [order[:size]]  # type: ignore[no-untyped-call]
+        yield from order.split(size) if solver.epochs else [order[:size]]  # type: ignore[no-untyped-call]
 
 
 def seed_everything(seed: int) -> None:

@@ -41,10 +41,10 @@ class LogisticLearner(Learner):
         return self.data.per_satellite
 
     def gradient(
-        self, shares: Sequence[int], seed: Callable[[int], int], in_epochs: bool = False, private: bool = False
+        self, shares: Sequence[int], seed: Callable[[int], int], solver: Solver | None = None, private: bool = False
     ) -> Gradient:
         if not self._closed_form:
-            return super().gradient(shares, seed, in_epochs, private)
+            return super().gradient(shares, seed, solver, private)
         # A product for each satellite, on its data where it lies. Stacking the data for one batched
         # product costs more than it saves, and would let a satellite's rounding depend on its batch.
         signed = [self.data.signed(share) for share in shares]

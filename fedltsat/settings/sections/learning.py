@@ -85,7 +85,7 @@ class Solver(Section):
 
 
 # The keys of a Flower strategy's config that change the solver, as Flower's own apps spell them.
-CONFIG_KEYS = {"lr": "step_size", "learning-rate": "step_size", "local-epochs": "epochs"}
+CONFIG_KEYS = {"lr": "step_size", "learning-rate": "step_size", "local-epochs": "epochs", "batch-size": "batch_size"}
 
 # The first is the default.
 STRATEGIES: dict[str, type[Named]] = {
