@@ -19,11 +19,14 @@ if TYPE_CHECKING:
     from fedltsat.strategies.fedasync import FedAsync
     from fedltsat.strategies.fedavg import FedAvg
     from fedltsat.strategies.fedbuff import FedBuff
+    from fedltsat.strategies.feddyn import FedDyn
     from fedltsat.strategies.fedlt import FedLT
+    from fedltsat.strategies.fednova import FedNova
     from fedltsat.strategies.fedprox import FedProx
     from fedltsat.strategies.fedsat import FedSat
     from fedltsat.strategies.fivegcs import FiveGCS
     from fedltsat.strategies.led import LED
+    from fedltsat.strategies.scaffold import Scaffold
     from fedltsat.tasks.images.cnn import small_cnn
     from fedltsat.tasks.task import Task
 
@@ -36,7 +39,9 @@ __all__ = [
     "FedAsync",
     "FedAvg",
     "FedBuff",
+    "FedDyn",
     "FedLT",
+    "FedNova",
     "FedProx",
     "FedSat",
     "FiveGCS",
@@ -44,6 +49,7 @@ __all__ = [
     "LocalSolver",
     "Run",
     "RunError",
+    "Scaffold",
     "State",
     "Study",
     "Task",
@@ -67,7 +73,10 @@ _HOMES = {
     "records.study": ("Study",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
     "strategies.compressed": ("Compressed", "compression_mod"),
-    "strategies.registry": ("FedAsync", "FedAvg", "FedBuff", "FedLT", "FedProx", "FedSat", "FiveGCS", "LED"),
+    "strategies.registry": (
+        *("FedAsync", "FedAvg", "FedBuff", "FedDyn", "FedLT", "FedNova"),
+        *("FedProx", "FedSat", "FiveGCS", "LED", "Scaffold"),
+    ),
     "tasks.images.cnn": ("small_cnn",),
     "tasks.task": ("Task",),
 }

@@ -104,3 +104,49 @@ def five_gcs(p, cohorts, gamma, eta, tau):
             local[i], u[i] = w, gradient_of_f(i, w)
         x = y - eta * p.N / len(cohort) * (u.sum(axis=0) - v)
         yield p.error(local)
+
+
+def scaffold(p, cohorts, gamma):
+    x, c_own = np.zeros((2, p.N, p.n))
+    y, c = np.zeros((2, p.n))
+    for cohort in cohorts:
+        before = c_own.copy()
+        for i in cohort:
+            w = y
+            for _ in range(10):
+                w = w - gamma * (p.gradient(i, w) + c - c_own[i])
+            x[i], c_own[i] = w, c_own[i] - c + (y - w) / (10 * gamma)
+        y, c = x[cohort].mean(axis=0), c + (c_own - before).sum(axis=0) / p.N
+        yield p.error(x)
+
+
+def feddyn(p, cohorts, gamma, alpha):
+    x, h_own = np.zeros((2, p.N, p.n))
+    y, h = np.zeros((2, p.n))
+    for cohort in cohorts:
+        for i in cohort:
+            w = y
+            for _ in range(10):
+                w = w - gamma * (p.gradient(i, w) - h_own[i] + alpha * (w - y))
+            x[i], h_own[i] = w, h_own[i] - alpha * (w - y)
+        h = h - alpha / p.N * (x[cohort] - y).sum(axis=0)
+        y = x[cohort].mean(axis=0) - h / alpha
+        yield p.error(x)
+
+
+def q_fedavg(p, cohorts, gamma, q):
+    """Li et al. (2020), Algorithm 2. Returns the last model."""
+    y = np.zeros(p.n)
+    for cohort in cohorts:
+        steps, curvature = 0, 0
+        for i in cohort:
+            w, loss = y, np.log1p(np.exp(-p.b[i] * (p.a[i] @ y))).mean() + p.mu / 2 * y @ y
+            for _ in range(10):
+                w = w - gamma * p.gradient(i, w)
+            change = (y - w) / gamma
+            steps, curvature = (
+                steps + loss**q * change,
+                curvature + q * loss ** (q - 1) * change @ change + loss**q / gamma,
+            )
+        y = y - steps / curvature
+    return y

@@ -26,7 +26,7 @@ class ClientRuntime:
         settings = config.settings
         self.config = config
         self.learner = learner or make_learner(settings, config.listed)
-        self.algorithm = satellite_half(make_strategy(settings, config.flying))
+        self.algorithm = satellite_half(make_strategy(settings, config.flying), settings.solver.is_private)
         self.trainer = Trainer(self.algorithm, self.learner, settings.solver)
         self.link = make_link(settings, self.learner.layout, self.algorithm)
         liars = round(settings.faults.garbage * config.flying)
@@ -52,7 +52,7 @@ class LocalRound:
     gradients_taken: int = 0
 
     def start(self, model: Vector, update: Vector) -> Vector:
-        return self.runtime.trainer.start(model, update)
+        return self.runtime.trainer.wiring.start(model, update)
 
     def work(self, inbox: Inbox, states: Vector) -> Work:
         settings, trainer, satellites = self.runtime.config.settings, self.runtime.trainer, inbox.satellites

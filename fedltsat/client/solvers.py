@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import torch
+from pydantic import ValidationError
 from torch import Tensor
 
+from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import CONFIG_KEYS, Solver
 from fedltsat.tasks.learner import Gradient
@@ -23,8 +25,14 @@ def decay_factor(solver: Solver, round_number: int, rounds: int) -> float:
 
 def configured(solver: Solver, config: Mapping[str, Any]) -> Solver:
     """The solver, with what a strategy's config changes in it for one round."""
-    changes = {CONFIG_KEYS[key]: value for key, value in config.items() if key in CONFIG_KEYS}
-    return solver.model_copy(update=changes) if changes else solver
+    if not (changes := {CONFIG_KEYS[key]: value for key, value in config.items() if key in CONFIG_KEYS}):
+        return solver
+    try:
+        return Solver.model_validate(solver.model_dump(by_alias=True) | changes)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"solver.{fault['loc'][0]} to {fault['input']!r}: {fault['msg']}"
+        raise InputError(f"The strategy's config sets {cause}.") from None
 
 
 @dataclass
@@ -43,7 +51,7 @@ class LocalTraining:
     gradients_taken: int = 0
     steps: int = 0  # Default: the settings'.
     config: Mapping[str, Any] = field(default_factory=dict)
-    loss: Callable[[Vector], float] = lambda w: float("nan")  # noqa: E731
+    loss: Callable[[Vector], float] = lambda w: float("nan")
     metrics: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fedltsat.client.solvers import LocalTraining, configured
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import Solver
@@ -42,29 +40,21 @@ class Trainer:
         elementwise = algorithm.elementwise and declares(type(algorithm), "elementwise", "satellite_step")
         self.together = learner.together if elementwise else 1
 
-    def start(self, y: Vector, update: Vector) -> Vector:
-        """The state of a satellite that knows only this y, and that its last update was this."""
-        wiring = self.wiring
-        model = y[: wiring.length]
-        rows = wiring.rows(self.algorithm.initial_state(model), 1, "initial_state")[0]
-        rows[0], rows[1 : 1 + wiring.up_parts] = model, update.reshape(wiring.up_parts, -1)
-        return np.asarray(rows)
-
     def train(self, jobs: Sequence[Job], states: Vector, models: Vector, statistics: Vector) -> Trained:
         wiring, layout = self.wiring, self.learner.layout
-        result = Trained(states.copy(), statistics.copy(), [], [])
+        result = Trained(states, statistics.copy(), [], [])
         for rows in self._batches(jobs):
             batch = jobs[rows]
             layout.load_statistics(statistics[rows.start])
             solve = self._solver(batch)
-            # Copies, so that a step which changes its arguments in place cannot reach the link's memory.
-            state, y = State(*wiring.fields(result.states[rows])), named(models[rows].copy(), wiring.down_names)
+            # y is a copy, so that a step which changes it in place cannot reach the link's memory.
+            state, y = State(*wiring.fields(states[rows])), named(models[rows].copy(), wiring.down_names)
             after = self.algorithm.satellite_step(state, y, solve)
             result.states[rows] = wiring.rows(after, len(batch), "satellite_step")
             if statistics.shape[1]:
                 result.statistics[rows] = layout.read_statistics()
             result.gradients.extend([solve.gradients_taken] * len(batch))
-            result.metrics.extend([solve.metrics] * len(batch))
+            result.metrics.extend([wiring.checked_metrics(solve.metrics)] * len(batch))
         return result
 
     def _batches(self, jobs: Sequence[Job]) -> Iterator[slice]:

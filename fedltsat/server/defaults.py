@@ -1,6 +1,7 @@
 """The settings that follow from the task and the fleet."""
 
 import math
+from collections.abc import Sequence
 
 from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
@@ -8,15 +9,13 @@ from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
 from fedltsat.settings.sections.learning import FedLT
 from fedltsat.settings.sections.mission import Schedule
-from fedltsat.strategies.algorithm import Problem
 from fedltsat.strategies.registry import derived_settings, require_asynchronous, strategy_class
+from fedltsat.strategies.step_size import problem_for
 from fedltsat.tasks.learner import Curvature, Learner
 from fedltsat.tasks.privacy import require_accountant
 from fedltsat.tasks.registry import make_learner
 from fedltsat.tasks.trial import try_datasets
 
-NETWORK_STEP_SIZE = 0.05
-ADAM_STEP_SIZE = 1e-3
 # Loss alone should retire a satellite about once in this many tries.
 FALSE_RETIREMENT_ODDS = 1e9
 
@@ -27,24 +26,21 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     if settings.schedule.mode == "async":
         require_asynchronous(settings)
     solver = settings.solver
-    if solver.name == "noisy-gd":
+    if solver.is_private:
         require_accountant()
     learner = make_learner(settings, mission.listed)
     flying = len(mission.shares)
     warn_if_too_large(flying, learner.layout.first_weights.nbytes, simulated=read_data)
 
-    adam = solver.name == "adam"
-    step_size = solver.step_size or (ADAM_STEP_SIZE if adam else NETWORK_STEP_SIZE * (1 - solver.momentum))
-    # Adam's steps do not scale with the gradient, so it is taken to go as far as descent at its default.
-    stride = solver.steps * (NETWORK_STEP_SIZE if adam else step_size / (1 - solver.momentum))
     curvature = learner.curvature or Curvature(0.0, 0.0)
     cohort = _at_work(settings.schedule, flying)
     if isinstance(settings.strategy, FedLT) and isinstance(multiple := settings.strategy.relaxation, str):
         settings = changed(
             settings, {"strategy.relaxation": float(multiple.removesuffix("N/C") or 1) * flying / cohort}
         )
-    problem = Problem(flying, cohort, solver.steps, curvature.least, curvature.greatest, step_size, stride)
-    derived = derived_settings(settings, problem) | {
+    samples = _largest_share(learner, mission.shares, read_data) if solver.epochs else 0
+    problem = problem_for(solver, flying, cohort, samples, curvature.least, curvature.greatest)
+    derived = derived_settings(settings, problem, learner.layout.first_weights) | {
         "constellation.start": iso(mission.contacts.start_ms),
         "faults.retire-after": settings.faults.retire_after or _misses_to_retire(settings.radio.loss),
     }
@@ -52,6 +48,15 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
     try_datasets(learner.task, datasets, learner.device)
     return changed(settings, derived | learner.task.derived), learner
+
+
+def _largest_share(learner: Learner, shares: Sequence[int], read_data: bool) -> int:
+    try:
+        return max(map(learner.samples, shares))
+    except Exception:
+        if read_data or learner.solver.step_size is None:
+            raise
+        return 0  # A deployed ground holds no data. Its scenario was written with every default derived.
 
 
 def _at_work(schedule: Schedule, flying: int) -> int:

@@ -75,7 +75,12 @@ class GroundServer:
         cohort = self.scheduler.choose(number, self.presence.eligible(number), avoided)
         members, y = self.coordinator.configure(number, cohort)
         offer = self.ground_end.send(
-            number, members, np.asarray(y, self.link.first_model.dtype), self.statistics, self.coordinator.recall
+            number,
+            members,
+            np.asarray(y, self.link.first_model.dtype),
+            self.statistics,
+            self.coordinator.recall,
+            self.coordinator.notes,
         )
         flights = self.scheduler.book(number, offer.frames, avoided)
 
@@ -138,8 +143,8 @@ class GroundServer:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for name, saved in state.items():
-            if name == "ground_end":
-                self.ground_end.load_state_dict(saved)
+            if name in ("ground_end", "coordinator"):
+                getattr(self, name).load_state_dict(saved)
             else:
                 restore(self if name == "own" else getattr(self, name), saved)
 
@@ -153,7 +158,9 @@ class GroundServer:
             return
         samples = np.array([replies[satellite].samples for satellite in receipt.satellites])
         sent = self.ground_end.decoded_models(receipt.satellites) if self.coordinator.needs_sent else None
-        self.coordinator.absorb(number, Updates(receipt.satellites, receipt.updates, samples, sent=sent))
+        self.coordinator.absorb(
+            number, Updates(receipt.satellites, receipt.updates, samples, sent=sent, metrics=receipt.notes)
+        )
         if self.statistics.size and samples.any():
             self.statistics = receipt.statistics[samples > 0].mean(axis=0)
         if self.optimum is not None:

@@ -1,10 +1,10 @@
-"""What an algorithm is: a ground half and a satellite half, which trade one vector each way."""
+"""What an algorithm is: a ground half and a satellite half, which trade vectors."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from logging import INFO
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 from flwr.app import ArrayRecord, ConfigRecord, Message, MessageType, MetricRecord, RecordDict
@@ -14,76 +14,59 @@ from flwr.serverapp.strategy.strategy_utils import sample_nodes
 from flwr.supercore import log
 
 from fedltsat.link.compressors import Vector
-from fedltsat.strategies.arrays import shaped_like, to_vector
+from fedltsat.strategies.arrays import shaped_like, to_vector, vector_records, vectors_in
+from fedltsat.strategies.local import LocalSolver, State
+from fedltsat.strategies.problem import Problem
 from fedltsat.strategies.update_table import UpdateTable
-from fedltsat.strategies.updates import Updates
+from fedltsat.strategies.updates import Updates, Vectors
+from fedltsat.strategies.wiring import Wiring, joined, named
 
-__all__ = ["Algorithm", "LocalSolver", "Problem", "State", "Updates", "declares"]
-
-
-class State(NamedTuple):
-    """A satellite's vectors: its model `x`, the `z` that it sends, and any more that it keeps."""
-
-    x: Vector
-    z: Vector
-    extra: tuple[Vector, ...] = ()
-
-
-class LocalSolver(Protocol):
-    """Local training, as the settings describe it."""
-
-    @property
-    def step_size(self) -> float:
-        """γ, before any decay."""
-
-    def __call__(
-        self, start: Vector, anchor: Vector | None = None, weight: float = 0.0, shift: Vector | None = None
-    ) -> Vector:
-        """Take the local steps from `start` on f(w) + weight/2 ‖w − anchor‖² + shift·w."""
-
-    def gradient(self, w: Vector) -> Vector:
-        """∇f(w), as the solver estimates it."""
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What defaults may depend on. The curvature bounds are those of a strongly convex task, and else 0."""
-
-    satellites: int
-    cohort: int
-    steps: int
-    convexity: float
-    smoothness: float
-    # The step size that was set, or else a network's default, and how far a round goes for a unit of gradient.
-    step_size: float
-    stride: float
+__all__ = ["Algorithm", "LocalSolver", "Problem", "State", "Updates", "Vectors", "declares"]
 
 
 @dataclass
 class Algorithm(Strategy):
     """Write `satellite_step`, and as dataclass fields the hyperparameters.
 
-    By default the ground sends the mean of every satellite's latest update. Override `model` and `absorb`
-    for another rule. Arrays, numbers and dicts of them that you keep on `self` are checkpointed.
+    By default the ground sends the mean of every satellite's latest update. Override `begin`, `absorb` and `model`
+    for another rule. What the ground half keeps on `self` is checkpointed. The result is a Flower strategy, and also
+    runs in an app with no orbits.
 
-    The result is a Flower strategy, and also runs in an app with no orbits. There the two fields below say
-    how many nodes to wait for and to sample. On a mission the schedule decides instead.
+    Args:
+        fraction_train: In an app with no orbits, the share of the nodes that train in a round. Default: 1.
+        min_available_nodes: In such an app, how many nodes to wait for. They are the fleet. Default: 2.
+
+    Attributes:
+        satellites: N, known to both halves before they are used.
+        broadcasts: The names of the vectors that the ground sends, if there are several. `y` is then a dict of them,
+            and the first is the model.
+        sends_model: True if `z`, or the first vector in it, is the trained model. Feedback then codes it against `y`.
+        elementwise: True lets `satellite_step` have several satellites at once, a row each, which is faster.
+        needs_barrier: False if `absorb` can take stale updates one by one, as `schedule.mode=async` needs.
+        needs_single_updates: False if the sum of the updates is enough, as `uplink.sum-in-orbit` needs.
+
+    The last three hold only for the methods of the class that sets them: a subclass that rewrites one says so anew.
+
+    Example:
+        >>> @dataclass
+        ... class Cautious(fedltsat.Algorithm):
+        ...     share: float = 0.5  # The setting strategy.share.
+        ...
+        ...     def satellite_step(self, state, y, solve):
+        ...         x = solve(start=y)
+        ...         return fedltsat.State(x=x, z=y + self.share * (x - y))
+        >>> fedltsat.run(settings={"strategy.name": Cautious, "rounds": 2}).summary["status"]
+        'done'
     """
 
     fraction_train: float = field(default=1.0, kw_only=True)
     min_available_nodes: int = field(default=2, kw_only=True)
 
-    # True if `z` is simply the trained model, which lets `delta` feedback code it against `y`.
-    sends_model: ClassVar[bool] = False
-    # The names of the vectors that the ground sends, if there are several. The first is the model.
+    satellites: int = field(default=0, init=False, repr=False)
     broadcasts: ClassVar[tuple[str, ...]] = ()
-    # Whether `absorb` needs a whole cohort that trained on one `y`. A class that writes its own `absorb` is taken to,
-    # unless it sets this to False itself.
-    needs_barrier: ClassVar[bool] = False
-    # Whether `satellite_step` may be given several satellites at once, a row each. A class that writes its own
-    # `satellite_step` gets one row at a time, unless it sets this to True itself.
+    sends_model: ClassVar[bool] = False
     elementwise: ClassVar[bool] = False
-    satellites: int = field(default=0, init=False, repr=False)  # N, known to both halves before they are used.
+    needs_barrier: ClassVar[bool] = False
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
@@ -91,39 +74,41 @@ class Algorithm(Strategy):
         return {}
 
     def default_step_size(self, problem: Problem) -> float:
-        """γ for gradient descent on a strongly convex task, where the settings give none."""
+        """γ for plain gradient descent on a strongly convex task. A run adapts it to the solver."""
         return 1 / (problem.steps * problem.smoothness)
 
-    # The satellite half. Vectors may hold several satellites, one in each row, so keep to elementwise operations.
+    # The satellite half.
 
     def initial_state(self, model: Vector) -> State:
+        """The state before the first round. It fixes which vectors `z` and `extra` hold."""
         return State(x=model, z=model)
 
     @abstractmethod
-    def satellite_step(self, state: State, y: Vector, solve: LocalSolver) -> State:
-        """The state after a round in which the satellite received `y`."""
+    def satellite_step(self, state: State, y: Vectors, solve: LocalSolver) -> State:
+        """The state after a round in which the satellite received `y`. Each vector is an array of one row."""
 
     # The ground half.
 
     def begin(self, model: Vector) -> None:
-        self.ledger = UpdateTable(self.initial_state(model).z, self.satellites)
+        """Set up the ground's state, from the first model."""
+        self.ledger = UpdateTable(joined(self.initial_state(model).z), self.satellites)
+        self._weights = len(model)
 
     def model(self) -> Vector:
-        """The ground's model."""
-        return self.ledger.mean()
+        """The ground's model, which is scored and saved."""
+        return self.ledger.mean()[: getattr(self, "_weights", None)]
 
-    def broadcast(self) -> Vector:
+    def broadcast(self) -> Vectors:
         """`y`, which the ground sends."""
-        return self.model()
+        return named(self.ledger.mean(), self.broadcasts) if self.broadcasts else self.model()
 
     def absorb(self, updates: Updates) -> int | None:
         """Take in some updates. If that changes the model more or less often than once, return how often."""
-        self.ledger.record(updates.satellites, updates.vectors)
+        self.ledger.record(updates.satellites, joined(updates.vectors))
         return None
 
     @property
     def needs_single_updates(self) -> bool:
-        """False if the sum of the updates is enough. A class that writes its own ground half must say so itself."""
         return False
 
     # The same ground half, through Flower's Message API.
@@ -135,12 +120,13 @@ class Algorithm(Strategy):
             self._nodes = sorted(sample_nodes(grid, self.min_available_nodes, 0)[1])
             self.satellites = len(self._nodes)
             self.begin(to_vector(arrays))
-        self._template, self._sent = arrays, self.broadcast()
+        self._template = arrays
+        self._sent = Wiring(self, to_vector(arrays)).flat_broadcast(self.broadcast())
         online = sorted(set(grid.get_node_ids()) & set(self._node_ids()))
         count = min(len(online), max(1, round(self.fraction_train * len(online))))
         chosen = np.random.default_rng(server_round).permutation(len(online))[:count]
         config = ConfigRecord({**config, "server-round": server_round, "satellites": self.satellites})
-        content = RecordDict({"arrays": shaped_like(arrays, self._sent), "config": config})
+        content = RecordDict({**vector_records(arrays, self._sent, self.broadcasts), "config": config})
         return [Message(content, online[at], MessageType.TRAIN) for at in sorted(chosen)]
 
     def aggregate_train(
@@ -149,9 +135,12 @@ class Algorithm(Strategy):
         number = {node: at for at, node in enumerate(self._node_ids())}
         contents = {number[reply.metadata.src_node_id]: reply.content for reply in replies if reply.has_content()}
         if answered := sorted(contents):
-            vectors = np.array([to_vector(contents[at].array_records["arrays"]) for at in answered])
-            samples = np.array([contents[at].metric_records["metrics"]["num-examples"] for at in answered], np.int64)
-            self.absorb(Updates(answered, vectors, samples, sent=np.tile(self._sent, (len(answered), 1))))
+            names = Wiring(self, to_vector(self._template)).up_names
+            vectors = named(np.array([vectors_in(contents[at], names) for at in answered]), names)
+            metrics: list[Mapping[str, Any]] = [contents[at].metric_records["metrics"] for at in answered]
+            samples = np.array([own["num-examples"] for own in metrics], np.int64)
+            sent = named(np.tile(self._sent, (len(answered), 1)), self.broadcasts)
+            self.absorb(Updates(answered, vectors, samples, sent=sent, metrics=metrics))
         return shaped_like(self._template, self.model()), None
 
     def configure_evaluate(

@@ -1,9 +1,10 @@
 """Between Flower's records of named arrays and one flat vector."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from flwr.app import Array, ArrayRecord
+from flwr.app import Array, ArrayRecord, RecordDict
 
 from fedltsat.link.compressors import Vector
 
@@ -22,3 +23,20 @@ def shaped_like(template: ArrayRecord, vector: Vector) -> ArrayRecord:
         record[name] = Array(np.asarray(part if "float" in array.dtype else part.round(), array.dtype))
         at += part.size
     return record
+
+
+def vector_records(
+    template: ArrayRecord, flat: Vector, names: Sequence[str], key: str = "arrays"
+) -> dict[str, ArrayRecord]:
+    """A record for each of the named vectors, which lie end to end. With no names there is one."""
+    keys = _record_keys(names, key)
+    return {key: shaped_like(template, part) for key, part in zip(keys, np.split(flat, len(keys)), strict=True)}
+
+
+def vectors_in(content: RecordDict, names: Sequence[str]) -> Vector:
+    """The inverse of `vector_records`."""
+    return np.concatenate([to_vector(content.array_records[key]) for key in _record_keys(names, "arrays")])
+
+
+def _record_keys(names: Sequence[str], key: str) -> list[str]:
+    return [key, *(f"{key}.{name}" for name in names[1:])]

@@ -2,60 +2,88 @@
 
 import logging
 import random
+import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
+from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MessageType, MetricRecord, RecordDict
+from flwr.serverapp.exception import AggregationError, InconsistentMessageReplies, PrivacyBudgetExhausted
 from flwr.serverapp.strategy import Strategy
+from flwr.supercore.differential_privacy import KEY_CLIPPING_NORM
 
-from fedltsat.errors import RunError
+from fedltsat.errors import RunError, listing, log
 from fedltsat.files.attributes import restore
+from fedltsat.files.keeper import Keeper
 from fedltsat.link.compressors import Vector
+from fedltsat.link.notes import Note
+from fedltsat.link.storage import StoredRows, StoredVector
+from fedltsat.settings.sections.learning import CONFIG_KEYS
 from fedltsat.strategies.algorithm import Algorithm, Updates
-from fedltsat.strategies.arrays import shaped_like, to_vector
+from fedltsat.strategies.arrays import shaped_like, to_vector, vector_records, vectors_in
+from fedltsat.strategies.flower import PROXIMAL_KEY, FlowerClient, attribute, layers
 from fedltsat.strategies.grid import PlainGrid
 from fedltsat.strategies.update_table import UpdateTable
+from fedltsat.strategies.wiring import Wiring, named
+
+_MINIMUMS = ("min_available_nodes", "min_train_nodes")
+_KEYS = (("arrayrecord_key", "arrays"), ("weighted_by_key", "num-examples"))
 
 
 class Coordinator:
-    """Drives an `Algorithm` directly, which spares wrapping every vector in a message."""
+    """Drives an `Algorithm` directly, which spares wrapping every vector in a message.
+
+    Toward the ground station all vectors are flat: several named ones lie end to end.
+    """
 
     def __init__(self, strategy: Strategy, first_model: Vector) -> None:
         self.strategy: Any = strategy
         self.version = 0  # How often the model has changed. An update's staleness is the rise since its dispatch.
+        self.notes: dict[int, Note] = {}  # The config that goes to each satellite with the last `configure`'s y.
+        self.deployed = False
         self.needs_sent = isinstance(strategy, Algorithm) and type(strategy).absorb is not Algorithm.absorb
+        self.wiring = Wiring(strategy if isinstance(strategy, Algorithm) else FlowerClient(), first_model)
         if isinstance(strategy, Algorithm):
-            strategy.begin(first_model)
+            strategy.begin(first_model.copy())
+        self._keeper = Keeper(strategy, leaves=(StoredRows, StoredVector))
 
     def configure(self, round_number: int, cohort: list[int]) -> tuple[list[int], Vector]:
         """Which of the cohort to address, and what to send them."""
-        return cohort, self.strategy.broadcast()
+        return cohort, self.wiring.flat_broadcast(self.strategy.broadcast())
 
     def absorb(self, round_number: int, updates: Updates) -> None:
+        wiring = self.wiring
+        if wiring.up_names or wiring.down_names:
+            sent = None if updates.sent is None else named(updates.sent, wiring.down_names)
+            updates = updates._replace(vectors=named(updates.vectors, wiring.up_names), sent=sent)
         changes = self.strategy.absorb(updates)
         self.version += changes if type(changes) is int else 1
 
     def model(self) -> Vector:
-        return np.asarray(self.strategy.model())
+        return self.wiring.checked_model(self.strategy.model())
 
     def recall(self, satellite: int) -> Vector:
-        """The satellite's last update, from which it can rejoin."""
+        """The satellite's last update, from which it can rejoin. A ledger may hold only the last vectors of it."""
+        update: Vector = self.wiring.first_up.copy()
+        if self._ledger is not None and len(row := self._ledger.latest[satellite]) <= len(update):
+            update[-len(row) :] = row
         if self._ledger is None or getattr(self.strategy, "sends_model", False):
-            return self.model()
-        return self._ledger.latest[satellite]
+            update[: self.wiring.length] = self.model()
+        return update
 
     def retire(self, satellite: int) -> None:
         if self._ledger:
             self._ledger.retire(satellite)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"strategy": self.strategy, "version": self.version}
+        return {"kept": self._keeper.save(), "version": self.version}
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        """Take up what `state_dict` gave, as a checkpoint of any format reads it back."""
-        restore(self, state)
+        """Take up what `state_dict` gave. Version 0.1 saved the strategy's attributes in place of `kept`."""
+        restore(self, {name: value for name, value in state.items() if name != "kept"})
+        if "kept" in state:
+            self._keeper.restore(state["kept"])
 
     def state(self) -> dict[str, Any]:
         return self.state_dict()
@@ -74,40 +102,41 @@ class MessageCoordinator(Coordinator):
     ) -> None:
         super().__init__(strategy, first_model)
         self.template = ArrayRecord({name: Array(np.zeros(shape, first_model.dtype)) for name, shape in shapes.items()})
-        self.vector, self.seed = first_model, seed
-        self.asked: dict[int, Message] = {}
+        self.vector, self.seed, self.name = first_model, seed, type(strategy).__name__
+        self._told: set[str] = set()
         # Flower's strategies sleep until this many nodes are there, and a cohort will never grow.
-        self.minimums = {
-            name: getattr(strategy, name)
-            for name in ("min_available_nodes", "min_train_nodes")
-            if hasattr(strategy, name)
-        }
+        self._minimums = [
+            {name: getattr(layer, name) for name in _MINIMUMS if hasattr(layer, name)} for layer in layers(strategy)
+        ]
 
     def configure(self, round_number: int, cohort: list[int]) -> tuple[list[int], Vector]:
-        for name, minimum in self.minimums.items():
-            setattr(self.strategy, name, min(minimum, len(cohort)))
-        with self._quiet_and_seeded(round_number):
+        for layer, minimums in zip(layers(self.strategy), self._minimums, strict=False):
+            vars(layer).update({name: min(minimum, len(cohort)) for name, minimum in minimums.items()})
+        with self._guarded(round_number):
             arrays = shaped_like(self.template, self.vector)
             messages = list(self.strategy.configure_train(round_number, arrays, ConfigRecord(), _CohortGrid(cohort)))
-        self.asked = {message.metadata.dst_node_id: message for message in messages}
-        records = {id(record): record for message in messages for record in message.content.array_records.values()}
-        vectors = [self._vector(record) for record in records.values()]
-        if not vectors or self.asked.keys() - cohort or any(not np.array_equal(v, vectors[0], True) for v in vectors):
-            raise RunError(f"Round {round_number}: a strategy must send one and the same model to nodes of its grid.")
-        return [satellite for satellite in cohort if satellite in self.asked], vectors[0]
+        asked = {message.metadata.dst_node_id: message.content for message in messages}
+        vectors = [vector for content in {id(c): c for c in asked.values()}.values() for vector in self._sent(content)]
+        if not vectors or asked.keys() - cohort or any(not np.array_equal(v, vectors[0], True) for v in vectors):
+            raise RunError(f"Round {round_number}: {self.name} must send one and the same model to nodes of its grid.")
+        self.notes = {satellite: self._note(content, round_number) for satellite, content in asked.items()}
+        return [satellite for satellite in cohort if satellite in asked], vectors[0]
 
     def absorb(self, round_number: int, updates: Updates) -> None:
-        replies = []
-        for satellite, vector, samples in zip(*updates, strict=True):
-            weight = int(samples) if updates.samples.any() else 1
-            content = RecordDict(
-                {"arrays": shaped_like(self.template, vector), "metrics": MetricRecord({"num-examples": weight})}
-            )
-            replies.append(Message(content, reply_to=self.asked[satellite]))
-        with self._quiet_and_seeded(round_number):
-            arrays, _ = self.strategy.aggregate_train(round_number, replies)
-        if arrays is not None:
-            self.vector = self._vector(arrays)
+        grid, replies = _CohortGrid(updates.satellites), []
+        key, weight_key = (attribute(self.strategy, *default) for default in _KEYS)
+        for satellite, vector, samples, metrics in zip(*updates, updates.metrics, strict=True):
+            weights = dict.fromkeys(["num-examples", weight_key], int(samples) if updates.samples.any() else 1)
+            arrays = vector_records(self.template, vector, self.wiring.up_names, key)
+            content = RecordDict({**arrays, "metrics": MetricRecord({**weights, **metrics})})
+            asked = grid.create_message(RecordDict(), MessageType.TRAIN, satellite, group_id="")
+            replies.append(Message(content, reply_to=asked))
+        with self._guarded(round_number):
+            model, _ = self.strategy.aggregate_train(round_number, replies)
+        if model is None:
+            self._warn_once(f"{self.name} made no model of some rounds' replies. It may need a larger cohort.")
+        else:
+            self.vector = self._vector(model)
             self.version += 1
 
     def model(self) -> Vector:
@@ -116,19 +145,53 @@ class MessageCoordinator(Coordinator):
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"vector": self.vector}
 
+    def _sent(self, content: RecordDict) -> list[Vector]:
+        if self.wiring.down_names:
+            return [vectors_in(content, self.wiring.down_names)]
+        return [self._vector(record) for record in content.array_records.values()]
+
+    def _note(self, content: RecordDict, round_number: int) -> Note:
+        """The config, without what the satellite knows already."""
+        known = {
+            "server-round": round_number,
+            "satellites": getattr(self.strategy, "satellites", None),
+            PROXIMAL_KEY: attribute(self.strategy, "proximal_mu"),
+        }
+        config = {key: value for record in content.config_records.values() for key, value in record.items()}
+        note = {key: value for key, value in config.items() if value != known.get(key)}
+        unread = note.keys() - {*CONFIG_KEYS, *known, KEY_CLIPPING_NORM}
+        if unread and not isinstance(self.strategy, Algorithm):
+            self._warn_once(
+                f"{self.name} sends {listing(sorted(unread))} in its config, which local training does not read."
+                " To run your own ClientApp, use `fedltsat fly`."
+            )
+        return note
+
     def _vector(self, record: ArrayRecord) -> Vector:
+        shapes = {name: array.shape for name, array in self.template.items()}
+        if wrong := [name for name, shape in shapes.items() if name not in record or record[name].shape != shape]:
+            raise RunError(f"{self.name} gave a model that lacks {listing(wrong)}, or has another shape there.")
         return to_vector(ArrayRecord({name: record[name] for name in self.template})).astype(self.vector.dtype)
 
+    def _warn_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            log.warning(text)
+
     @contextmanager
-    def _quiet_and_seeded(self, round_number: int) -> Iterator[None]:
-        """Flower's strategies log every round, and sample with Python's global generator."""
+    def _guarded(self, round_number: int) -> Iterator[None]:
+        """Flower's strategies log every round, and draw from the global generators."""
         logger = logging.getLogger("flwr")
         level = logger.level
         logger.setLevel(logging.WARNING)
         random.seed(f"{self.seed}/{round_number}")
-        np.random.seed([self.seed, round_number])  # noqa: NPY002
+        # Every node knows the seed, so a privacy wrapper's real noise must not follow from it.
+        secret = self.deployed and attribute(self.strategy, "noise_multiplier")
+        np.random.seed(np.frombuffer(secrets.token_bytes(64), np.uint32) if secret else [self.seed, round_number])  # noqa: NPY002
         try:
             yield
+        except (AggregationError, InconsistentMessageReplies, PrivacyBudgetExhausted) as error:
+            raise RunError(f"Round {round_number}: {self.name} failed: {error}") from None
         finally:
             logger.setLevel(level)
 

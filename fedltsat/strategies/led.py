@@ -26,7 +26,7 @@ class LED(Algorithm):
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
-        return {"beta": (2 if problem.convexity else 0.1) / problem.steps}
+        return {"beta": (2 if problem.convexity else 0.1) / (problem.steps * problem.boost)}
 
     def default_step_size(self, problem: Problem) -> float:
         return min(2 / problem.steps, 1) / problem.smoothness

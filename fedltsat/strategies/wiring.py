@@ -29,14 +29,22 @@ class Wiring:
     """
 
     def __init__(self, algorithm: "Algorithm", model: Vector) -> None:
-        self.owner, self.length, self.dtype = type(algorithm).__name__, len(model), model.dtype
-        first = self._state(algorithm.initial_state(model), "initial_state")
+        self.algorithm, self.owner = algorithm, type(algorithm).__name__
+        self.length, self.dtype = len(model), model.dtype
+        first = self._state(algorithm.initial_state(model.copy()), "initial_state")
         self.down_names = tuple(algorithm.broadcasts)
         self.up_names = tuple(first.z) if isinstance(first.z, Mapping) else ()
         self.down_parts, self.up_parts = len(self.down_names) or 1, len(self.up_names) or 1
         self.extras = len(first.extra)
-        self.first_down = np.concatenate([model, *[np.zeros_like(model)] * (self.down_parts - 1)])
+        self.first_down = np.pad(model, (0, self.length * (self.down_parts - 1))) if self.down_names else model
         self.first_up = self.update_of(self.rows(first, 1, "initial_state"))[0]
+
+    def start(self, y: Vector, update: Vector) -> Vector:
+        """The rows of a satellite that knows only this y, and that its last update was this."""
+        model = y[: self.length]
+        rows = self.rows(self.algorithm.initial_state(model.copy()), 1, "initial_state")[0]
+        rows[0], rows[1 : 1 + self.up_parts] = model, update.reshape(-1, self.length)
+        return np.asarray(rows)
 
     def rows(self, state: Any, satellites: int, method: str) -> Vector:
         """A state as (satellite, vector, weight), with the vectors in the order x, z, extra."""
@@ -70,6 +78,13 @@ class Wiring:
 
     def checked_model(self, model: Vector) -> Vector:
         return self._vector(model, 1, "model", "a model").reshape(-1)
+
+    def checked_metrics(self, metrics: Mapping[str, Any]) -> dict[str, Any]:
+        plain = {name: np.asarray(value) for name, value in metrics.items()}
+        for name, value in plain.items():
+            if not isinstance(name, str) or value.dtype.kind not in "biuf" or value.ndim > 1:
+                raise InputError(f"{self.owner}.satellite_step: solve.metrics[{name!r}] must hold numbers.")
+        return {name: (value + 0).tolist() for name, value in plain.items()}
 
     def _state(self, state: Any, method: str) -> Any:
         if not all(hasattr(state, name) for name in ("x", "z", "extra")):

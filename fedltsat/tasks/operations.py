@@ -39,7 +39,7 @@ def _measure(learner: Learner, share: int, batch: int) -> tuple[float, float]:
         inputs, targets = fetch(learner.dataset(share), torch.arange(size) % batch, learner.device)
         # The counter does not see inside the fused kernels of recurrent layers and of attention.
         with (
-            torch.backends.mkldnn.flags(False, allow_tf32=None),  # type: ignore[no-untyped-call]
+            torch.backends.mkldnn.flags(False, allow_tf32=None),
             sdpa_kernel(SDPBackend.MATH),
             FlopCounterMode(display=False) as counter,
         ):

@@ -39,6 +39,9 @@ def test_fedlt_follows_the_papers_listing(fly, problem, tmp_path, policy, feedba
         ("fedprox", listing.fedprox, {"mu": 0.7}),
         ("led", listing.led, {"beta": 0.08}),
         ("5gcs", listing.five_gcs, {"eta": 0.3, "tau": 0.2}),
+        ("scaffold", listing.scaffold, {}),
+        ("feddyn", listing.feddyn, {"alpha": 0.8}),
+        ("fednova", listing.fedprox, {}),  # Which it is, when all take as many steps.
     ],
 )
 def test_each_algorithm_follows_its_rule(fly, problem, tmp_path, name, loop, parameters):
@@ -109,8 +112,19 @@ class ThroughMessages(fedltsat.FedLT):
         return super().aggregate_train(server_round, replies)
 
 
+@dataclass
+class TwoThroughMessages(fedltsat.Scaffold):
+    def aggregate_train(self, server_round, replies):
+        return super().aggregate_train(server_round, replies)
+
+
 def test_fedlt_through_flowers_messages_equals_the_direct_path(fly):
     assert results(fly({"strategy.name": f"{__name__}:ThroughMessages"}).folder) == results(fly().folder)
+
+
+def test_named_vectors_pass_through_flowers_messages(fly):
+    runs = [fly(links() | {"strategy.name": name}) for name in (f"{__name__}:TwoThroughMessages", "scaffold")]
+    assert results(runs[0].folder) == results(runs[1].folder)
 
 
 def test_a_users_own_algorithm_reaches_the_optimum(fly):

@@ -55,6 +55,19 @@ class FedBuff(Named):
     server_learning_rate: float = setting(1.0, "The ground's step, as a multiple of the buffer's mean change.", gt=0)
 
 
+class Scaffold(Named):
+    server_learning_rate: float = setting(1.0, "The ground's step, as a multiple of the cohort's mean change.", gt=0)
+    fresh_gradient: bool | None = setting(None, "Take a gradient at y for the control variate. On for `adam`.")
+
+
+class FedDyn(Named):
+    alpha: float | None = setting(None, "Weight of the regulariser.", gt=0)
+
+
+class FedNova(Named):
+    pass
+
+
 class Solver(Section):
     name: Literal["gd", "sgd", "adam", "noisy-gd"] = setting("gd", "The local solver.")
     steps: int = setting(10, "Local steps in a round.", ge=1)
@@ -69,6 +82,15 @@ class Solver(Section):
     device: str = setting("cpu", "PyTorch device for training, such as `cuda:0`.")
     threads: int = setting(1, "PyTorch threads. Another number changes a network's rounding.", ge=1, le=1024)
 
+    @property
+    def inertia(self) -> float:
+        """The momentum that is in effect."""
+        return self.momentum if self.name == "sgd" else 0.0
+
+    @property
+    def is_private(self) -> bool:
+        return self.name == "noisy-gd"
+
     def batch_of(self, samples: int) -> int:
         """The samples in one step, on a share of this size."""
         return min(samples, self.batch_size) if self.name in ("sgd", "adam") else samples
@@ -80,12 +102,12 @@ class Solver(Section):
 
     def reach(self, steps: int) -> float:
         """How many plain steps go as far as these do under a steady gradient. Momentum makes it more."""
-        momentum = self.momentum if self.name == "sgd" else 0.0
+        momentum = self.inertia
         return (steps - momentum * (1 - momentum**steps) / (1 - momentum)) / (1 - momentum)
 
 
 # The keys of a Flower strategy's config that change the solver, as Flower's own apps spell them.
-CONFIG_KEYS = {"lr": "step_size", "learning-rate": "step_size", "local-epochs": "epochs", "batch-size": "batch_size"}
+CONFIG_KEYS = {"lr": "step-size", "learning-rate": "step-size", "local-epochs": "epochs", "batch-size": "batch-size"}
 
 # The first is the default.
 STRATEGIES: dict[str, type[Named]] = {
@@ -97,4 +119,7 @@ STRATEGIES: dict[str, type[Named]] = {
     "fedsat": FedSat,
     "fedasync": FedAsync,
     "fedbuff": FedBuff,
+    "scaffold": Scaffold,
+    "feddyn": FedDyn,
+    "fednova": FedNova,
 }
