@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fedltsat.errors import InputError, RunError
     from fedltsat.inference import classify
     from fedltsat.link.codec import Compressor
+    from fedltsat.orbital.schedule.policy import Policy
     from fedltsat.records.folder import Run
     from fedltsat.records.study import Study
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
@@ -47,6 +48,7 @@ __all__ = [
     "FiveGCS",
     "InputError",
     "LocalSolver",
+    "Policy",
     "Run",
     "RunError",
     "Scaffold",
@@ -69,6 +71,7 @@ _HOMES = {
     "errors": ("InputError", "RunError"),
     "inference": ("classify",),
     "link.codec": ("Compressor",),
+    "orbital.schedule.policy": ("Policy",),
     "records.folder": ("Run",),
     "records.study": ("Study",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),

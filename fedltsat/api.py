@@ -51,12 +51,20 @@ def run(
     return _fly(loaded, files.new_folder(out, Path(scenario or "run").stem), engine, progress)
 
 
-def resume(folder: str | Path, *, rounds: int | None = None, engine: str = "local", progress: bool = False) -> Run:
+def resume(
+    folder: str | Path,
+    *,
+    rounds: int | None = None,
+    hours: float | None = None,
+    engine: str = "local",
+    progress: bool = False,
+) -> Run:
     """Carry on from a run's checkpoint, to the end that it would have had without a stop.
 
     Args:
         folder: The run's folder. Parts that were defined in a cell are known only to the process that began it.
         rounds: A new total, which can extend a finished run. Default: the run's own.
+        hours: A new limit of mission time, likewise.
         engine: `local` or `ray`, as for `run`.
         progress: Whether to show the rounds as they pass.
 
@@ -73,7 +81,8 @@ def resume(folder: str | Path, *, rounds: int | None = None, engine: str = "loca
         5
     """
     settings = files.read_settings(Path(folder))
-    return _fly(settings if rounds is None else changed(settings, {"rounds": rounds}), Path(folder), engine, progress)
+    limits = {key: value for key, value in (("rounds", rounds), ("hours", hours)) if value is not None}
+    return _fly(changed(settings, limits), Path(folder), engine, progress)
 
 
 def compare(

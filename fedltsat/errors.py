@@ -43,8 +43,11 @@ class RunError(RuntimeError):
 class Remarks(logging.Handler):
     """Collects the warnings of a block, for the run's summary. They are still shown as they come."""
 
-    def __enter__(self) -> "Remarks":
+    def __init__(self) -> None:
+        super().__init__()
         self.lines: list[str] = []
+
+    def __enter__(self) -> "Remarks":
         log.addHandler(self)
         return self
 

@@ -12,7 +12,7 @@ A setting has one key: in a scenario file, after `--set`, in `fedltsat.run` and 
 `--set` need no quotes, and an empty value unsets a key. Overriding `strategy.name` or `task.name` drops the
 scenario's other keys in that section, except `task.data`.
 
-Uplink is satellite to ground, and downlink is ground to satellite. Where no default is shown, the setting is off or
+In keys, `uplink` is to ground and `downlink` is to space. Where no default is shown, the setting is off or
 is derived when the run starts, and the run's `scenario.toml` has the value. This page is generated from the code.
 """
 HEADER = "| Key | Default | Meaning |\n|---|---|---|\n"
@@ -20,6 +20,7 @@ HEADER = "| Key | Default | Meaning |\n|---|---|---|\n"
 
 def row(key, field):
     choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    choices = choices or [choice for kind in get_args(field.annotation) for choice in get_args(kind)]
     listed = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
     default = f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
     return f"| `{key}` | {'' if field.default is None else f'`{default}`'} | {field.description}{listed} |\n"

@@ -44,7 +44,7 @@ def rows(path):
 
 def results(folder):
     """The files that two runs of one scenario must agree on, byte for byte."""
-    names = ("model.safetensors", "rounds.csv", "transfers.csv", "faults.csv", "satellites.csv")
+    names = ("model.safetensors", "rounds.csv", "transfers.csv", "faults.csv", "satellites.csv", "updates.csv")
     return {name: (Path(folder) / name).read_bytes() for name in names}
 
 

@@ -31,10 +31,10 @@ def resume(folder: Folder, sets: Sets = None, engine: Engine = "local") -> None:
     from fedltsat.settings import validate
 
     changes = changes_of(sets)
-    if others := sorted(changes.keys() - {"rounds"}):
-        raise InputError(f"{others[0]} cannot change in a run under way. Only rounds can.")
-    rounds = validate(changes).run.rounds if changes else None
-    print_summary(api.resume(folder, rounds=rounds, engine=engine, progress=True))
+    if others := sorted(changes.keys() - {"rounds", "hours"}):
+        raise InputError(f"{others[0]} cannot change in a run under way. Only rounds and hours can.")
+    limits = {key: getattr(validate(changes).run, key) for key in changes}
+    print_summary(api.resume(folder, **limits, engine=engine, progress=True))
 
 
 @app.command()

@@ -41,6 +41,6 @@ class LocalGrid(PlainGrid):
 def run_locally(prepared: Prepared, folder: Path, options: Options) -> None:
     with locked(folder):
         session = Session(prepared, folder, options)
-        runtime = ClientRuntime(session.station.config, prepared.learner)  # The data is loaded once, for both ends.
+        runtime = ClientRuntime(session.server.config, prepared.learner)  # The data is loaded once, for both ends.
         shelf: dict[str, Any] = {}
         session.fly(LocalGrid(make_client_app(lambda *_: runtime, shelf), shelf=shelf))

@@ -11,12 +11,10 @@ from pathlib import Path
 
 from fedltsat.engines.flower import free_port, private_environment, started, submission, wait_for_port
 from fedltsat.errors import InputError, log
-from fedltsat.files.atomic import write_atomically
 from fedltsat.records import folder as files
 from fedltsat.records.tables import RoundRow
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.session import Options, Session
-from fedltsat.settings import to_toml
 
 LOG = "flower.log"
 
@@ -31,11 +29,7 @@ def require_ray() -> None:
 def run_on_ray(prepared: Prepared, folder: Path, options: Options) -> None:
     """The ServerApp runs in Flower's process, and carries on from the folder that is set up here."""
     with files.locked(folder):
-        station = Session(prepared, folder, options).station  # Finds what is wrong with a checkpoint now.
-        write_atomically(folder / files.SCENARIO, to_toml(prepared.settings.flat()))
-        files.write_json(
-            folder / files.SUMMARY, {"status": "running"} | station.summary() | {"warnings": prepared.warnings}
-        )
+        Session(prepared, folder, options).announce()  # Finds what is wrong with a checkpoint now.
 
     with tempfile.TemporaryDirectory(prefix="fedltsat-") as name, (folder / LOG).open("ab") as output:
         home, port = Path(name), free_port()

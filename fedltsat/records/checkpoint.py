@@ -19,7 +19,7 @@ from fedltsat.files.attributes import Attributes, restore
 
 __all__ = ["read_checkpoint", "restore", "write_checkpoint"]
 
-FORMAT = 1
+FORMAT = 2
 _Arrays = dict[str, NDArray[Any]]
 
 
@@ -37,10 +37,10 @@ def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:
 def read_checkpoint(path: Path) -> dict[str, Any]:
     try:
         with safe_open(path, "numpy") as file:
-            if (version := (file.metadata() or {}).get("format")) != str(FORMAT):
+            if (version := (file.metadata() or {}).get("format")) not in ("1", str(FORMAT)):
                 raise InputError(f"{path}: format {version!r} is not one that this version reads. Upgrade fedltsat.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        return dict(_decode(json.loads(arrays["tree"].tobytes()), arrays))
+        return dict(_decode(json.loads(arrays["tree"].tobytes()), arrays)) | {"format": int(version)}
     except (SafetensorError, OSError, KeyError, json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: {error}.") from None
 

@@ -26,10 +26,12 @@ if TYPE_CHECKING:
 FORMAT = 1
 SCENARIO, SUMMARY, MODEL, REPORT, SKY = "scenario.toml", "summary.json", "model.safetensors", "report.html", "sky.json"
 ROUNDS, TRANSFERS, FAULTS, SATELLITES = "rounds.csv", "transfers.csv", "faults.csv", "satellites.csv"
+UPDATES, POWER = "updates.csv", "power.csv"
 CHECKPOINT = "checkpoint/state.safetensors"
 STUDY = "study.json"
 _LOCK = ".lock"
-_OWN_NAMES = (SCENARIO, SUMMARY, MODEL, REPORT, SKY, ROUNDS, TRANSFERS, FAULTS, SATELLITES, "checkpoint", STUDY)
+_TABLES = (ROUNDS, TRANSFERS, FAULTS, SATELLITES, UPDATES, POWER)
+_OWN_NAMES = (SCENARIO, SUMMARY, MODEL, REPORT, SKY, *_TABLES, "checkpoint", STUDY)
 
 
 @dataclass(frozen=True)
@@ -138,10 +140,12 @@ def round_rows(folder: Path) -> Iterator[dict[str, Any]]:
 def require_done(folder: Path, otherwise: str) -> None:
     """Raise what went wrong in a run that another process flew. `flwr run` exits with 0 whatever happened."""
     summary: dict[str, Any] = read_json(folder / SUMMARY) if (folder / SUMMARY).exists() else {"status": "failed"}
-    if summary["status"] != "done" or (
-        summary["rounds"] < (settings := read_settings(folder)).run.rounds and not settings.evaluation.stop_at_target
-    ):
+    if summary["status"] != "done" or _stopped_short(summary, read_settings(folder)):
         raise RunError(summary.get("message") or otherwise, summary["status"])
+
+
+def _stopped_short(summary: dict[str, Any], settings: Settings) -> bool:
+    return summary["rounds"] < settings.run.rounds and not (settings.evaluation.stop_at_target or settings.run.hours)
 
 
 def new_folder(out: str | Path | None, name: str = "run") -> Path:

@@ -1,7 +1,7 @@
 """The tables that grow as a run goes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -11,8 +11,10 @@ from fedltsat.errors import InputError
 from fedltsat.files.table import csv_cell, csv_text
 from fedltsat.files.times import iso
 from fedltsat.orbital.network.contact_plan import ContactPlan
-from fedltsat.orbital.network.timetable import BROADCAST, Hop
-from fedltsat.records.folder import FAULTS, ROUNDS, TRANSFERS
+from fedltsat.orbital.network.hops import GROUND, SEVERAL
+from fedltsat.orbital.schedule.exchange import Round
+from fedltsat.orbital.spacecraft.battery import Reading
+from fedltsat.records.folder import FAULTS, POWER, ROUNDS, TRANSFERS, UPDATES
 
 
 class RoundRow(NamedTuple):
@@ -30,7 +32,10 @@ _HEADERS = {
     ROUNDS: ",".join(RoundRow._fields),
     TRANSFERS: "round,satellite,direction,from,to,start,end,bytes",
     FAULTS: "round,satellite,event",
+    UPDATES: "round,satellite,sent,received,trained,arrived,staleness",
+    POWER: "satellite,time,charge_wh,sunlit",
 }
+DETAILS = (TRANSFERS, UPDATES, POWER)  # The long tables, which the runs of a study leave out.
 _MILLISECONDS = [f"{ms:03}Z" for ms in range(1000)]
 
 
@@ -38,35 +43,50 @@ class Tables:
     """Appends to the tables. `lengths` are those of a checkpoint: whatever came after it is cut away."""
 
     def __init__(
-        self, folder: Path, contacts: ContactPlan, lengths: Mapping[str, int] | None, with_transfers: bool
+        self, folder: Path, contacts: ContactPlan, lengths: Mapping[str, int], left_out: Collection[str]
     ) -> None:
-        names = [name for name in _HEADERS if with_transfers or name != TRANSFERS]
-        for name, length in (lengths or {}).items():
+        for name, length in lengths.items():
             if not (folder / name).exists() or (folder / name).stat().st_size < length:
                 raise InputError(f"{folder / name}: is shorter than when the checkpoint was made. Restore it first.")
-        self._files = {name: (folder / name).open("ab") for name in lengths or names}
+        if lengths and TRANSFERS not in lengths:  # A study's run stays as lean as it began.
+            left_out = {*left_out, *DETAILS}
+        self._files = {name: (folder / name).open("ab") for name in _HEADERS if name in lengths or name not in left_out}
         for name, file in self._files.items():
-            file.truncate(lengths[name] if lengths else 0)
-            if not lengths:
+            file.truncate(lengths.get(name, 0))
+            if name not in lengths:
                 file.write(_HEADERS[name].encode() + b"\n")
         self._ids = [str(satellite.id) for satellite in contacts.satellites]
-        self._owners = dict(enumerate(self._ids)) | {BROADCAST: ""}
-        self._ends = self._ids + [csv_cell(station.name) for station in reversed(contacts.stations)]
+        self._owners = dict(enumerate(self._ids)) | {SEVERAL: ""}
+        self._stations = [csv_cell(station.name) for station in contacts.stations]
 
-    def add(self, row: RoundRow, hops: Sequence[Hop], faults: Sequence[tuple[int, str]]) -> None:
-        if TRANSFERS in self._files:
-            owners, ends, number = self._owners, self._ends, row.round
-            lines = [
-                f"{number},{owners[owner]},{direction},{ends[sender]},{ends[receiver]},"
-                f"{_second(start // 1000)}{_MILLISECONDS[start % 1000]},"
-                f"{_second(end // 1000)}{_MILLISECONDS[end % 1000]},{size}\n"
-                for start, end, owner, direction, sender, receiver, size in hops
-            ]
-            self._files[TRANSFERS].write("".join(lines).encode())
-        if faults:
-            self._files[FAULTS].write(csv_text((row.round, self._ids[at], event) for at, event in faults).encode())
-        self._files[ROUNDS].write((",".join("" if cell is None else str(cell) for cell in row) + "\n").encode())
-        self._files[ROUNDS].flush()
+    def add(self, ended: Round, row: RoundRow | None = None) -> None:
+        ids, owners, stations, number = self._ids, self._owners, self._stations, ended.number
+        self._write(
+            TRANSFERS,
+            (
+                f"{number},{owners[owner]},{direction},{stations[station] if sender == GROUND else ids[sender]},"
+                f"{stations[station] if receiver == GROUND else ids[receiver]},{_time(start)},{_time(end)},{size}\n"
+                for start, end, owner, direction, sender, receiver, station, size in ended.hops
+            ),
+        )
+        self._write(
+            UPDATES,
+            (
+                f"{number},{ids[e.satellite]},{_time(e.sent_ms)},{_time(e.received_ms)},{_time(e.trained_ms)},"
+                f"{_time(e.arrived_ms)},{e.staleness}\n"
+                for e in ended.absorbed
+            ),
+        )
+        self.add_readings(ended.readings)
+        if ended.faults:
+            self._write(FAULTS, [csv_text((number, ids[at], event) for at, event in ended.faults)])
+        if row:
+            self._write(ROUNDS, [",".join("" if cell is None else str(cell) for cell in row), "\n"])
+            self._files[ROUNDS].flush()
+
+    def add_readings(self, readings: Iterable[tuple[int, Reading]]) -> None:
+        lines = (f"{self._ids[at]},{_time(ms)},{charge_wh:.6f},{lit:d}\n" for at, (ms, charge_wh, lit) in readings)
+        self._write(POWER, lines)
 
     def commit(self) -> dict[str, int]:
         """Make the tables durable, and return their lengths."""
@@ -79,6 +99,14 @@ class Tables:
         for file in self._files.values():
             with suppress(OSError):  # A full disk has been reported already.
                 file.close()
+
+    def _write(self, name: str, lines: Iterable[str]) -> None:
+        if name in self._files:
+            self._files[name].write("".join(lines).encode())
+
+
+def _time(unix_ms: int) -> str:
+    return _second(unix_ms // 1000) + _MILLISECONDS[unix_ms % 1000]
 
 
 @lru_cache(maxsize=256)

@@ -6,11 +6,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fedltsat.errors import InputError, Remarks
+from fedltsat.errors import InputError, Remarks, log
 from fedltsat.link.compressors import codec_for, find_compressor
+from fedltsat.orbital.bodies import Ints
+from fedltsat.orbital.checks import check_mission, check_work
 from fedltsat.orbital.mission import Mission, plan_mission
 from fedltsat.orbital.network.outages import Outages, parse_outages
-from fedltsat.settings import Settings
+from fedltsat.orbital.spacecraft.computer import training_ms
+from fedltsat.settings import Settings, changed
+from fedltsat.settings.sections.run import MOST_ROUNDS
 from fedltsat.settings.sections.sky import Constellation, Ground
 
 if TYPE_CHECKING:
@@ -25,6 +29,7 @@ class Prepared:
     mission: Mission
     outages: Outages
     learner: "Learner"
+    train_ms: Ints
     warnings: list[str]
 
 
@@ -35,13 +40,9 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
             link = getattr(settings, side)
             find_compressor(link.compressor, f"{side}.compressor", settings.run.modules, link.arguments())
         mission, sky_warnings = _mission(settings)
-        flying, schedule = len(mission.shares), settings.schedule
-        if schedule.policy != "all" and schedule.cohort > flying:
-            raise InputError(
-                f"schedule.cohort is {schedule.cohort}, but only {flying} satellites can take part. Lower it."
-            )
-        if schedule.deadline_seconds is not None and schedule.deadline_seconds <= schedule.train_seconds:
-            raise InputError("schedule.deadline-seconds must be longer than schedule.train-seconds.")
+        check_mission(settings, mission.contacts)
+        if settings.solver.decay and settings.run.rounds == MOST_ROUNDS:
+            raise InputError("solver.decay is a share of the rounds, so set rounds beside hours.")
         outages = parse_outages(settings.faults.outages, mission.contacts)
 
         # PyTorch and Flower take seconds to import, which the checks above need not wait for.
@@ -51,7 +52,26 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
         model = learner.layout.first_weights
         for side in ("uplink", "downlink"):
             codec_for(settings, side, len(model), model.dtype)  # This tries a user's compressor.
-    return Prepared(settings, mission, outages, learner, list(dict.fromkeys(sky_warnings + remarks.lines)))
+        if settings.computer.gflops and (read_data or not settings.computer.round_gflop):
+            settings = _with_work_counted(settings, mission, learner)
+        train_ms = training_ms(settings, len(mission.shares))
+        check_work(settings, mission.contacts, train_ms)
+    return Prepared(settings, mission, outages, learner, train_ms, list(dict.fromkeys(sky_warnings + remarks.lines)))
+
+
+def _with_work_counted(settings: Settings, mission: Mission, learner: "Learner") -> Settings:
+    """It is written down for those who have no data to count it on: a deployed ground, and `plan`."""
+    from fedltsat.strategies.registry import make_strategy, satellite_half
+    from fedltsat.strategies.rehearsal import rehearse
+    from fedltsat.tasks.operations import training_flops
+
+    algorithm = satellite_half(make_strategy(settings, len(mission.shares)))
+    gradients = rehearse(algorithm, learner.layout.first_weights).gradients
+    each = [f"{training_flops(learner, share, gradients) / 1e9:.6g}" for share in mission.shares]
+    counted = ",".join(each) if len(set(each)) > 1 else each[0]
+    if settings.computer.round_gflop not in (None, counted):
+        log.warning("computer.round-gflop is not that of this model and solver, so it was counted anew.")
+    return changed(settings, {"computer.round-gflop": counted})
 
 
 def _mission(settings: Settings) -> tuple[Mission, list[str]]:

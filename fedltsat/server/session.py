@@ -4,7 +4,6 @@ import signal
 import threading
 import time
 import uuid
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -15,17 +14,24 @@ import numpy as np
 from flwr.serverapp import Grid
 from safetensors.torch import save
 
-from fedltsat.errors import InputError, Remarks, RunError
+from fedltsat.errors import InputError, Remarks, RunError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_text
+from fedltsat.link.frames import OVERHEAD_BYTES
+from fedltsat.orbital.schedule.exchange import Round
+from fedltsat.orbital.schedule.modes import CONTROLLERS
+from fedltsat.orbital.schedule.prelude import exchange_once
 from fedltsat.records import folder as files
 from fedltsat.records.checkpoint import read_checkpoint, write_checkpoint
+from fedltsat.records.metrics import RunMetrics
 from fedltsat.records.sky import describe_sky
-from fedltsat.records.tables import RoundRow, Tables
+from fedltsat.records.tables import DETAILS, RoundRow, Tables
 from fedltsat.server.ground_server import GroundServer
 from fedltsat.server.nodes import Nodes
 from fedltsat.server.preflight import Prepared
+from fedltsat.server.resuming import fingerprint, from_format_1, require_same_mission
 from fedltsat.settings import to_toml
+from fedltsat.settings.inputs import input_digests
 
 # Checkpoints come at least this far apart, and take no more than this share of the time.
 CHECKPOINT_SECONDS = 2.0
@@ -47,20 +53,29 @@ class Session:
 
     def __init__(self, prepared: Prepared, folder: Path, options: Options) -> None:
         self.prepared, self.folder, self.options = prepared, folder, options
-        path = folder / files.CHECKPOINT
+        settings, path = prepared.settings, folder / files.CHECKPOINT
         self.saved = read_checkpoint(path) if path.exists() else {}
-        self.station = GroundServer(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
+        self.server = GroundServer(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
+        self.controller = CONTROLLERS[settings.schedule.mode](
+            prepared.mission.contacts, settings, self.server.workload, prepared.outages, self.server
+        )
+        self.metrics, self.remarks = RunMetrics(), Remarks()
         self.warnings: list[str] = self.saved.get("warnings", prepared.warnings)
+        # A study finds its runs by these digests, so they cannot have changed.
+        self._inputs = {} if options.lean else input_digests(settings)
         if self.saved:
-            if self.saved["fingerprint"] != self._fingerprint():
-                raise InputError(
-                    f"{folder}: its settings, orbits or model have changed since the checkpoint. Start a new run."
-                )
-            self.station.restore(self.saved.pop("station"))
+            self._restore()
         elif (folder / files.SUMMARY).exists() and files.read_json(folder / files.SUMMARY)["status"] == "done":
             raise InputError(f"{folder}: has no checkpoint, so it cannot be resumed.")
-        if (done := self.station.tally.rounds) > prepared.settings.run.rounds:
-            raise InputError(f"rounds is {prepared.settings.run.rounds}, but {folder} is already at round {done}.")
+        if (done := self.metrics.rounds) > settings.run.rounds:
+            raise InputError(f"rounds is {settings.run.rounds}, but {folder} is already at round {done}.")
+        if self.controller.now_ms > self.controller.until_ms:
+            raise InputError(f"hours is {settings.run.hours:g}, but {folder} is already past that.")
+
+    def announce(self) -> None:
+        """Write the settings, and a summary which says that the run is under way."""
+        write_atomically(self.folder / files.SCENARIO, to_toml(self.prepared.settings.flat()))
+        self._write_summary("running")
 
     def fly(self, grid: Grid) -> None:
         """Run the remaining rounds. However that ends, the folder says so."""
@@ -74,17 +89,28 @@ class Session:
                 f"{self.folder}: cannot be written: {cause}. Make room, then use `fedltsat resume`."
             ) from None
 
+    def _restore(self) -> None:
+        saved = self.saved
+        require_same_mission(self.folder, saved, self.server, self._inputs)
+        if saved["format"] == 1:
+            saved |= from_format_1(saved.pop("station"), self.server, self.controller)
+        self.server.load_state_dict(saved.pop("server"))
+        self.controller.load_state_dict(saved.pop("controller"))
+        self.metrics = RunMetrics(**saved.pop("metrics"))
+
     def _fly(self, grid: Grid) -> None:
         settings, mission = self.prepared.settings, self.prepared.mission
-        nodes = Nodes(grid, mission.shares, settings.faults.timeout_seconds, self.options.roster)
-        write_atomically(self.folder / files.SCENARIO, to_toml(settings.flat()))
-        tables = Tables(self.folder, mission.contacts, self.saved.get("lengths"), with_transfers=not self.options.lean)
-        with closing(tables), Remarks() as self.remarks, np.errstate(all="ignore"):
-            self._write_summary("running")
+        self.server.nodes = nodes = Nodes(grid, mission.shares, settings.faults.timeout_seconds, self.options.roster)
+        left_out = DETAILS if self.options.lean else () if settings.power.battery_wh else (files.POWER,)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        tables = Tables(self.folder, mission.contacts, self.saved.get("lengths", {}), left_out)
+        with closing(tables), self.remarks, np.errstate(all="ignore"):
+            self.announce()
             if not self.options.lean:
                 files.write_json(self.folder / files.SKY, describe_sky(mission.contacts), indent=None)
             try:
                 nodes.gather(everyone=True)
+                self.server.coordinator.deployed = nodes.durable
                 nodes.restore_states(self.saved.pop("satellites", {}))
                 self._rounds(nodes, tables)
             except BaseException as error:
@@ -96,50 +122,76 @@ class Session:
             self._finish("done")
 
     def _rounds(self, nodes: Nodes, tables: Tables) -> None:
-        settings, tally = self.prepared.settings, self.station.tally
-        due = time.monotonic() + CHECKPOINT_SECONDS
+        controller, due = self.controller, time.monotonic() + CHECKPOINT_SECONDS
+        if (sizes := self.server.learner.task.exchange) and not self.saved:
+            prelude = exchange_once(controller, *(size + OVERHEAD_BYTES for size in sizes))
+            self.metrics.count(prelude, controller.plan.start_ms)
+            tables.add(prelude)
         with _deferred_interrupt() as interrupted:
-            while tally.rounds < settings.run.rounds and not (
-                settings.evaluation.stop_at_target and tally.target_reached
-            ):
-                # A deployed satellite can undo one round, so the ground must never fall back further than that.
+            while not (self._has_enough() or controller.out_of_time):
+                # A deployed satellite can undo one exchange, so the ground must never fall back further than that.
                 if nodes.durable or time.monotonic() > due:
                     began = time.monotonic()
                     self._checkpoint(nodes, tables)
                     due = began + max(CHECKPOINT_SECONDS, (time.monotonic() - began) / CHECKPOINT_SHARE)
                 nodes.gather(everyone=False)
-                outcome = self.station.fly_round(nodes)
-                tables.add(*outcome)
-                self.options.on_round(outcome.row)
+                if ended := controller.step():
+                    self._record(ended, tables)
                 if interrupted.is_set():
                     self._checkpoint(nodes, tables)
                     raise KeyboardInterrupt
-        if self.options.lean:
-            tables.commit()
-        else:
+        if not self.options.lean:
             self._checkpoint(nodes, tables)
+        self._close_the_books(tables)
+        tables.commit()
+
+    def _has_enough(self) -> bool:
+        settings, metrics = self.prepared.settings, self.metrics
+        return metrics.rounds >= settings.run.rounds or (settings.evaluation.stop_at_target and metrics.target_reached)
+
+    def _record(self, ended: Round, tables: Tables, *, last: bool = False) -> None:
+        scores = self.server.measure(ended.number, last=last)
+        self.metrics.count(ended, self.controller.plan.start_ms)
+        row = self.metrics.score(scores, len(ended.absorbed), self.prepared.settings.evaluation)
+        tables.add(ended, row)
+        self.options.on_round(row)
+
+    def _close_the_books(self, tables: Tables) -> None:
+        """All of this comes after the last checkpoint, so a run that is extended goes on as if it had not stopped."""
+        if not self._has_enough():
+            if ended := self.controller.last_round():
+                self._record(ended, tables, last=True)
+            elif self.metrics.rounds:
+                self.metrics.scores |= self.server.measure(self.metrics.rounds, last=True)
+            else:
+                log.warning(f"No round ended within hours={self.prepared.settings.run.hours:g}, so nothing was learnt.")
+        if power := self.controller.courier.power:
+            tables.add_readings(power.readings())
+        self.server.scorer.warn_if_worse(self.metrics.scores)
 
     def _checkpoint(self, nodes: Nodes, tables: Tables) -> None:
         state = {
-            "mission_id": self.station.config.mission_id,
-            "fingerprint": self._fingerprint(),
+            "mission_id": self.server.config.mission_id,
+            "fingerprint": fingerprint(self.server),
+            "settings": self.prepared.settings.flat(),
+            "inputs": self._inputs,
             "lengths": tables.commit(),
             "warnings": self._warnings(),
-            "station": self.station.state(),
+            "server": self.server.state_dict(),
+            "controller": self.controller.state_dict(),
+            "metrics": vars(self.metrics),
             "satellites": nodes.collect_states(),
         }
         write_checkpoint(self.folder / files.CHECKPOINT, state)
 
     def _finish(self, status: str, message: str = "") -> None:
-        station, contacts = self.station, self.prepared.mission.contacts
-        if np.isfinite(model := station.coordinator.model()).all():
+        server, detector, contacts = self.server, self.controller.detector, self.prepared.mission.contacts
+        if np.isfinite(model := server.coordinator.model()).all():
             write_atomically(
-                self.folder / files.MODEL, save(station.learner.layout.state_dict(model, station.statistics))
+                self.folder / files.MODEL, save(server.learner.layout.state_dict(model, server.statistics))
             )
         planes = {member: number for number, plane in enumerate(contacts.planes, 1) for member in plane}
-        counts = zip(
-            contacts.satellites, station.presence.asked.tolist(), station.presence.answered.tolist(), strict=True
-        )
+        counts = zip(contacts.satellites, detector.asked.tolist(), detector.answered.tolist(), strict=True)
         rows = [(s.id, s.name, planes.get(at, ""), asked, answered) for at, (s, asked, answered) in enumerate(counts)]
         write_atomically(
             self.folder / files.SATELLITES, csv_text([("satellite", "name", "plane", "asked", "answered"), *rows])
@@ -152,24 +204,17 @@ class Session:
 
     def _write_summary(self, status: str, message: str = "") -> None:
         summary: dict[str, Any] = {"status": status} | ({"message": message} if message else {})
-        files.write_json(self.folder / files.SUMMARY, summary | self.station.summary() | {"warnings": self._warnings()})
+        contacts, metrics = self.prepared.mission.contacts, self.metrics
+        summary |= metrics.figures() | self.server.figures(metrics.bytes_up, with_classes="confusion" in metrics.scores)
+        summary |= {
+            "satellites": len(contacts.satellites),
+            "planes": len(contacts.planes),
+            "warnings": self._warnings(),
+        }
+        files.write_json(self.folder / files.SUMMARY, summary)
 
     def _warnings(self) -> list[str]:
         return list(dict.fromkeys(self.warnings + self.remarks.lines))[:MOST_WARNINGS]
-
-    def _fingerprint(self) -> int:
-        """What a checkpoint's arrays depend on for their meaning."""
-        settings, link = self.prepared.settings, self.station.link
-        ids = [satellite.id for satellite in self.prepared.mission.contacts.satellites]
-        shape = [
-            ids,
-            settings.strategy.name,
-            settings.uplink.feedback,
-            settings.downlink.feedback,
-            link.exact.size,
-            link.statistics.size,
-        ]
-        return zlib.crc32(str(shape).encode())
 
 
 @contextmanager

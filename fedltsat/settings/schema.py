@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fedltsat.settings.sections.base import Named, Section, Value
 from fedltsat.settings.sections.learning import STRATEGIES, Solver
 from fedltsat.settings.sections.links import Downlink, Uplink
-from fedltsat.settings.sections.mission import Radio, Schedule
+from fedltsat.settings.sections.mission import Schedule
 from fedltsat.settings.sections.run import Evaluation, Faults, Run
 from fedltsat.settings.sections.sky import Constellation, Ground
+from fedltsat.settings.sections.spacecraft import Computer, Power, Radio
 from fedltsat.settings.sections.tasks import TASKS
 
 FORMAT = 1
@@ -21,6 +22,8 @@ PLAIN: dict[str, type[Section]] = {
     "ground": Ground,
     "schedule": Schedule,
     "radio": Radio,
+    "computer": Computer,
+    "power": Power,
     "faults": Faults,
     "evaluation": Evaluation,
 }
@@ -40,6 +43,8 @@ class Settings:
     ground: Ground
     schedule: Schedule
     radio: Radio
+    computer: Computer
+    power: Power
     faults: Faults
     evaluation: Evaluation
 

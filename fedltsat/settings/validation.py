@@ -10,8 +10,12 @@ from pydantic import ValidationError
 from fedltsat.errors import InputError, suggestion
 from fedltsat.files.plugins import names_part
 from fedltsat.files.structured import parse_literal
+from fedltsat.settings.rates import parse_rate
 from fedltsat.settings.schema import NAMED, PLAIN, Settings, all_keys, full_key, keys_of
 from fedltsat.settings.sections.base import Plugin, Section, Value
+from fedltsat.settings.sections.mission import POLICY_NAMES
+from fedltsat.settings.sections.run import MOST_ROUNDS
+from fedltsat.settings.sections.spacecraft import OTHER_NAMES, PRESETS, RATE_KEYS
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:\w+")
 
@@ -20,8 +24,18 @@ def validate(values: Mapping[str, Value], places: Mapping[str, str] | None = Non
     """Check every value. `places` says where each key was written, for the error's sake."""
 
     def refuse(key: str, cause: str) -> InputError:
-        place = (places or {}).get(key)
-        return InputError(f"{place}: {key} {cause}" if place else f"{key} {cause}")
+        return InputError(f"{named(key)} {cause}")
+
+    def named(key: str) -> str:
+        key = written.get(key, key)
+        return f"{places[key]}: {key}" if places and key in places else key
+
+    written = {OTHER_NAMES[key]: key for key in values if key in OTHER_NAMES}
+    values = _with_defaults(_under_own_names(values))
+    policy = str(values.get("schedule.policy", POLICY_NAMES[0]))
+    if policy not in POLICY_NAMES and not names_part(policy):
+        offer = f"{', '.join(POLICY_NAMES)} or module:Class.{suggestion(policy, POLICY_NAMES)}"
+        raise refuse("schedule.policy", f"is {policy!r}, but must be {offer}")
 
     models: dict[str, type[Section]] = dict(PLAIN)
     given: dict[str, dict[str, Value]] = {section: {} for section in [*PLAIN, *NAMED]}
@@ -46,6 +60,8 @@ def validate(values: Mapping[str, Value], places: Mapping[str, str] | None = Non
         if isinstance(value, bool) and kinds and bool not in kinds:
             raise refuse(key, f"cannot be {str(value).lower()}.")
         given[section][short] = _as_text(value) if str in kinds else _as_literal(value)
+        if key in RATE_KEYS and isinstance(rate := parse_rate(given[section][short], named(key)), float):
+            given[section][short] = rate
 
     sections: dict[str, Any] = {}
     for section, model in models.items():
@@ -69,14 +85,40 @@ def changed(settings: Settings, changes: Mapping[str, Value]) -> Settings:
 def merged(base: Mapping[str, Value], changes: Mapping[str, Value]) -> dict[str, Value]:
     """`base` with the changes. None or "" unsets a key, and a new name leaves the old one's arguments behind."""
     values = dict(base)
+    for other, key in OTHER_NAMES.items():
+        if other in changes or key in changes:
+            values = {k: v for k, v in values.items() if k not in (other, key)}
+    for section, presets in PRESETS.items():
+        if (key := f"{section}.preset") in changes and changes[key] != base.get(key):
+            # A run's scenario.toml spells out what was never chosen, which must not win over a new preset.
+            unchosen = PLAIN[section]().model_dump(by_alias=True) | presets.get(base.get(key, ""), {})
+            values = {
+                k: v for k, v in values.items() if (k, v) not in [(f"{section}.{a}", b) for a, b in unchosen.items()]
+            }
     for section, choices in NAMED.items():
         key = f"{section}.name"
         old = base.get(key, next(iter(choices)))
         if changes.get(key, old) != old:
             values = {k: v for k, v in values.items() if not k.startswith(f"{section}.") or k == "task.data"}
     values |= changes
-    known = all_keys()
+    known = [*all_keys(), *OTHER_NAMES]
     return {key: value for key, value in values.items() if value not in (None, "") or key not in known}
+
+
+def _under_own_names(values: Mapping[str, Value]) -> dict[str, Value]:
+    for other, key in OTHER_NAMES.items():
+        if other in values and key in values:
+            raise InputError(f"{other} and {key} are two names of one setting. Give only one.")
+    return {OTHER_NAMES.get(key, key): value for key, value in values.items()}
+
+
+def _with_defaults(values: dict[str, Value]) -> dict[str, Value]:
+    """With the defaults that follow from other keys. Those that are set win."""
+    defaults: dict[str, Value] = {"rounds": MOST_ROUNDS} if "hours" in values else {}
+    for section, presets in PRESETS.items():
+        preset = presets.get(str(values.get(f"{section}.preset")), {})
+        defaults |= {f"{section}.{key}": value for key, value in preset.items()}
+    return defaults | values
 
 
 def _kinds(model: type[Section], key: str) -> tuple[Any, ...]:

@@ -71,7 +71,9 @@ def test_a_dead_relay_loses_what_it_carried_and_is_then_avoided(fly):
     relay = next(row["from"] for row in clean.transfers if row["direction"] == "up" and row["from"] != row["satellite"])
     run = fly(RINGS | {"schedule.policy": "all", "faults.outages": f"{relay}@0.., "})
     assert {number for number, _, event in faults(run) if event == "relay down"} == {1}
-    assert not [row for row in run.transfers if relay in (row["from"], row["to"])]
+    assert not [row for row in run.transfers if row["from"] == relay]
+    # What is sent to it is charged, though no one hears it. After the first round that is only its own probes.
+    assert {row["satellite"] for row in run.transfers if row["to"] == relay and row["round"] != "1"} == {relay}
     assert {row["answered"] for row in run.rounds[1:]} == {23}
 
 
@@ -95,13 +97,15 @@ def test_a_satellite_that_decays_in_mid_mission_is_left_out_by_name(fly, tmp_pat
     (tmp_path / "orbits.tle").write_text(rings(1) + "FALLING\n" + tle(99, revolutions=16.2, drag=0.03))
     run = fly({"constellation.orbits": tmp_path / "orbits.tle", "schedule.policy": "all", "rounds": 60})
     assert (run.rounds[0]["answered"], run.rounds[-1]["answered"]) == (12, 11)
-    assert "FALLING (99) can no longer be propagated" in run.summary["warnings"][0]
+    assert "FALLING (99) can no longer be propagated" in run.summary["warnings"][-1]
 
 
 def test_a_round_ends_at_its_deadline_with_those_who_answered(fly):
-    run = fly({"schedule.policy": "random", "schedule.relay-hops": 0, "schedule.deadline-seconds": 900, "rounds": 60})
+    # The forecast does not know of queues, and at this rate an update holds an antenna for four minutes.
+    slow = links() | {"radio.uplink-rate": 2, "ground.select": "Tromsø", "schedule.cohort": 3}
+    run = fly(slow | {"schedule.deadline-seconds": 900, "rounds": 60})
     assert np.diff([0] + [row["mission_seconds"] for row in run.rounds]).max() == pytest.approx(900)
-    assert run.summary["faults"]["late"] == 4 * 60 - sum(row["answered"] for row in run.rounds)
+    assert run.summary["faults"].keys() == {"late"}
     start = unix_ms([run.settings["constellation.start"]])[0]
     assert all(
         unix_ms([hop["end"]])[0] - start <= 1000 * run.rounds[int(hop["round"]) - 1]["mission_seconds"] + 1

@@ -1,11 +1,11 @@
-"""The crosslinks between neighbours in orbit."""
+"""The crosslinks between neighbours in a plane."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fedltsat.orbital.bodies import EARTH_RADIUS_KM, LIGHT_KM_PER_MS, Floats, Ints
+from fedltsat.orbital.bodies import EARTH_RADIUS_KM, LIGHT_KM_PER_MS, Floats, Ints, Mask
 
 # Below this height the atmosphere bends and absorbs a crosslink.
 MIN_GRAZING_ALTITUDE_KM = 80.0
@@ -46,14 +46,20 @@ def visible_crosslinks(planes: Sequence[Sequence[int]], positions_km: Floats) ->
     links = assumed_crosslinks(rings, len(positions_km))
 
     behind = np.flatnonzero(links.ahead >= 0)
-    here = positions_km[behind]
-    line = positions_km[links.ahead[behind]] - here
-    length_squared = (line**2).sum(axis=1).clip(1e-12)
-    along = (-(here * line).sum(axis=1) / length_squared).clip(0, 1)
-    lowest_km = np.sqrt(((here + along[:, None] * line) ** 2).sum(axis=1).min(axis=1))
-    links.light_ms[behind] = np.ceil(np.sqrt(length_squared.max(axis=1)) / LIGHT_KM_PER_MS + 0.05)
-    links.ahead[behind[lowest_km < EARTH_RADIUS_KM + MIN_GRAZING_ALTITUDE_KM + GRAZING_MARGIN_KM]] = -1
+    in_sight, light_ms = sight_lines(positions_km[behind], positions_km[links.ahead[behind]])
+    links.light_ms[behind] = light_ms.max(axis=1)
+    links.ahead[behind[~in_sight.all(axis=1)]] = -1
     return links
+
+
+def sight_lines(here_km: Floats, there_km: Floats) -> tuple[Mask, Floats]:
+    """Whether pairs of satellites see each other, and the light time between them, by pair and time."""
+    line = there_km - here_km
+    length_squared = (line**2).sum(axis=1).clip(1e-12)
+    along = (-(here_km * line).sum(axis=1) / length_squared).clip(0, 1)
+    lowest_km = np.sqrt(((here_km + along[:, None] * line) ** 2).sum(axis=1))
+    in_sight = lowest_km >= EARTH_RADIUS_KM + MIN_GRAZING_ALTITUDE_KM + GRAZING_MARGIN_KM
+    return in_sight, np.ceil(np.sqrt(length_squared) / LIGHT_KM_PER_MS + 0.05)
 
 
 def _in_order(members: Ints, angles: Floats) -> list[int]:

@@ -1,15 +1,20 @@
 """Contacts, a segment of the mission at a time: computed from orbits, or cut from a contact plan."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fedltsat.files.times import HOUR_MS
 from fedltsat.orbital.bodies import EARTH_RADIUS_KM, LIGHT_KM_PER_MS, Floats, GroundStation, Mask, Passes, Satellite
 from fedltsat.orbital.geometry.crosslinks import Crosslinks, assumed_crosslinks, visible_crosslinks
+from fedltsat.orbital.geometry.grid import NO_GRID_LINKS, GridLinks, find_grid_links, neighbouring_planes
 from fedltsat.orbital.geometry.passes import find_passes
+from fedltsat.orbital.geometry.tracks import Tracks
 
 SEGMENT_MS = 6 * HOUR_MS
 # Segments are kept for the next run of a study, up to this much, so that a long mission's memory stays flat.
@@ -33,14 +38,35 @@ class ContactPlan(ABC):
     planes: list[list[int]]
     start_ms: int
     _kept: dict[int, Segment] = field(default_factory=dict, init=False)
+    _kept_grids: dict[tuple[int, float], GridLinks] = field(default_factory=dict, init=False)
 
     def segment(self, number: int) -> Segment:
         segment = self._kept.pop(number, None) or self._compute(self.start_ms + number * SEGMENT_MS)
-        size = 1000 + sum(column.nbytes for column in (*segment.passes, *segment.crosslinks, segment.light_ms))
-        while len(self._kept) > max(4, CACHE_BYTES // size):
-            del self._kept[next(iter(self._kept))]
+        _make_room(self._kept, (*segment.passes, *segment.crosslinks, segment.light_ms))
         self._kept[number] = segment
         return segment
+
+    def segment_at(self, time_ms: int) -> int:
+        return (time_ms - self.start_ms) // SEGMENT_MS
+
+    def span_ms(self, segments: range) -> tuple[int, int]:
+        return self.start_ms + segments.start * SEGMENT_MS, self.start_ms + segments.stop * SEGMENT_MS
+
+    @cached_property
+    def plane_pairs(self) -> list[tuple[int, int]]:
+        return neighbouring_planes(self.satellites, self.planes, self.start_ms)
+
+    def grid_links(self, number: int, max_latitude: float) -> GridLinks:
+        """The links between planes in a segment."""
+        if not self.plane_pairs:
+            return NO_GRID_LINKS
+        if (key := (number, max_latitude)) not in self._kept_grids:
+            span_ms = self.span_ms(range(number, number + 1))
+            pairs = [(self.planes[west], self.planes[east]) for west, east in self.plane_pairs]
+            links = find_grid_links(Tracks(self.satellites, *span_ms), pairs, span_ms, max_latitude)
+            _make_room(self._kept_grids, links)
+            self._kept_grids[key] = links
+        return self._kept_grids[key]
 
     @property
     def end_ms(self) -> int | None:
@@ -49,6 +75,12 @@ class ContactPlan(ABC):
 
     @abstractmethod
     def _compute(self, start_ms: int) -> Segment: ...
+
+
+def _make_room(kept: dict[Any, Any], columns: Iterable[NDArray[Any]]) -> None:
+    size = 1000 + sum(column.nbytes for column in columns)
+    while len(kept) > max(4, CACHE_BYTES // size):
+        del kept[next(iter(kept))]
 
 
 class OrbitContactPlan(ContactPlan):

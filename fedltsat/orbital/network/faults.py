@@ -1,24 +1,41 @@
-"""What becomes of a round's planned flights, given loss, outages and the deadline."""
+"""What becomes of booked hops, given loss, outages and the deadline."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from fedltsat.orbital.network.capacity import NEVER
+from fedltsat.orbital.network.hops import Hop
 from fedltsat.orbital.network.outages import Outages
-from fedltsat.orbital.network.timetable import Hop, RoundTrip
 from fedltsat.rng import Purpose, draw
 
 LOST, LATE, DOWN, RELAY_DOWN = "lost", "late", "satellite down", "relay down"
+NO_REPLY, NO_CONTACT, NO_POWER = "no reply", "no contact", "no power"
 
 
-@dataclass
-class Delivery:
-    reached: list[int] = field(default_factory=list)  # Members that got the model.
-    missed: dict[int, str] = field(default_factory=dict)  # Members whose update does not arrive, and why.
-    # Hops are acknowledged, so the last live sender on a route learns, and reports, who did not answer it.
-    dead: set[int] = field(default_factory=set)
-    hops: set[Hop] = field(default_factory=set)  # Those that took place.
+class Miss(NamedTuple):
+    """Why an update did not count. Only a miss that is not `blameless` brings a satellite nearer to retirement.
+
+    Hops are acknowledged, so the last live sender on a route learns, and reports, who is `dead`.
+    """
+
+    cause: str
+    blameless: bool = False
+    dead: int | None = None
+
+    @classmethod
+    def of_dead(cls, dead: int, member: int) -> "Miss":
+        return cls(DOWN, False, dead) if dead == member else cls(RELAY_DOWN, True, dead)
+
+
+class Conditions(NamedTuple):
+    """The relays to keep away from, the satellites whose Flower node is offline, and when the ground stops waiting."""
+
+    avoided: frozenset[int] = frozenset()
+    offline: Collection[int] = ()
+    deadline_ms: int = NEVER
 
 
 @dataclass(frozen=True)
@@ -27,54 +44,39 @@ class FaultModel:
     loss: float
     outages: Outages
 
-    def fate(
-        self, round_number: int, flights: Mapping[int, RoundTrip], deadline_ms: int, silent: Collection[int] = ()
-    ) -> Delivery:
-        """`silent` are satellites whose Flower node does not answer, which makes them as good as down."""
-        fate = Delivery()
-        lost_down, lost_up = (
-            self._lost(kind, round_number, list(flights)) for kind in (Purpose.DOWNLINK_LOSS, Purpose.UPLINK_LOSS)
-        )
-        for member, flight in flights.items():
-            cause = self._fly(member, flight.down, deadline_ms, silent, fate) or (LOST if member in lost_down else None)
-            if not cause:
-                fate.reached.append(member)
-                if self._is_down(member, flight.down[-1].end_ms, flight.up[0].start_ms, silent):
-                    fate.dead.add(member)
-                    cause = DOWN
-            cause = (
-                cause
-                or self._fly(member, flight.up, deadline_ms, silent, fate)
-                or (LOST if member in lost_up else None)
-            )
-            if cause:
-                fate.missed[member] = cause
-        return fate
-
-    def _fly(
-        self, member: int, hops: list[Hop], deadline_ms: int, silent: Collection[int], fate: Delivery
-    ) -> str | None:
-        """Record the hops that take place, and say what stopped the rest."""
-        if not (self.outages or silent) and hops[-1].end_ms <= deadline_ms:
-            fate.hops.update(hops)
-            return None
-        held_since = hops[0].start_ms
-        for hop in hops:
-            if hop.end_ms > deadline_ms:
-                return LATE
-            for end, since in ((hop.sender, held_since), (hop.receiver, hop.start_ms)):
-                if self._is_down(end, since, hop.end_ms, silent):
-                    fate.dead.add(end)
-                    return DOWN if end == member else RELAY_DOWN
-            fate.hops.add(hop)
-            held_since = hop.end_ms
-        return None
-
-    def _is_down(self, end: int, start_ms: int, end_ms: int, silent: Collection[int]) -> bool:
-        return end in silent or any(down <= end_ms and start_ms < back for down, back in self.outages.get(end, ()))
-
-    def _lost(self, purpose: Purpose, round_number: int, members: list[int]) -> set[int]:
-        if not self.loss:
+    def lost(self, purpose: Purpose, number: int, members: list[int]) -> set[int]:
+        """Those whose message of this dispatch is lost."""
+        if not (self.loss and members):
             return set()
         rows = np.array(members)
-        return set(rows[draw(self.seed, purpose, round_number, rows) / 2.0**64 < self.loss].tolist())
+        return set(rows[draw(self.seed, purpose, number, rows) / 2.0**64 < self.loss].tolist())
+
+    def fly(
+        self, member: int, hops: list[Hop], held_since: dict[int, int], conditions: Conditions
+    ) -> tuple[Iterable[Hop], Miss | None]:
+        """What is transmitted of a message, and what stops the rest. A satellite that goes down loses what it holds."""
+        _, offline, deadline_ms = conditions
+        if not (self.outages or offline or (hops and hops[-1].end_ms > deadline_ms)):
+            return hops, None
+        flown = []
+        for hop in hops:
+            end_ms = min(hop.end_ms, deadline_ms)
+            stopped = self.down_from(hop.sender, held_since.setdefault(hop.sender, hop.start_ms), end_ms, offline)
+            end_ms = end_ms if stopped is None else stopped
+            if size := max(0, hop.size * (end_ms - hop.start_ms) // (hop.end_ms - hop.start_ms)):
+                flown.append(hop._replace(end_ms=end_ms, size=size))
+            if stopped is not None:
+                return flown, Miss.of_dead(hop.sender, member)
+            since_ms = held_since.setdefault(hop.receiver, hop.start_ms)
+            if size and self.down_from(hop.receiver, since_ms, end_ms, offline) is not None:
+                return flown, Miss.of_dead(hop.receiver, member)
+            if hop.end_ms > deadline_ms:
+                return flown, Miss(LATE, blameless=True)
+        return flown, None
+
+    def down_from(self, satellite: int, start_ms: int, end_ms: int, offline: Collection[int]) -> int | None:
+        """The first time between the two at which it is down."""
+        if satellite in offline:
+            return start_ms
+        spells = [down for down, back in self.outages.get(satellite, ()) if down <= end_ms and start_ms < back]
+        return int(max(start_ms, min(spells))) if spells else None

@@ -1,111 +1,76 @@
-"""The contacts of the next hours, arranged for the questions that scheduling asks."""
+"""The contacts of the next hours, and looking further ahead when they are not enough."""
 
-from functools import reduce
-from itertools import accumulate
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property, reduce
 
 import numpy as np
 
-from fedltsat.orbital.bodies import Floats, Ints, Passes, first_of_each_overlap, join_passes
+from fedltsat.orbital.bodies import Floats, Ints, join_passes
 from fedltsat.orbital.geometry.crosslinks import Crosslinks
-from fedltsat.orbital.network.contact_plan import SEGMENT_MS, ContactPlan
+from fedltsat.orbital.geometry.propagation import station_frames
+from fedltsat.orbital.geometry.tracks import Tracks
+from fedltsat.orbital.network.contact_plan import ContactPlan
+from fedltsat.orbital.network.hops import TO_GROUND, TO_SPACE
+from fedltsat.orbital.network.passes import GroundContacts
+from fedltsat.orbital.network.topology import Topology
+from fedltsat.orbital.spacecraft.radio import Rates
+from fedltsat.settings import Settings
 
 # Transfers keep this far inside a pass, which is more than the error of its edges.
 GUARD_MS = 20
-
-
-class Contacts(NamedTuple):
-    """One satellite's passes as (start, end, station), and the latest end so far at each, for bisecting."""
-
-    passes: list[tuple[int, int, int]]
-    latest_ends: list[int]
-
-
-class _ContactLists(dict[int, Contacts]):
-    """Made for a satellite when it is first looked up, since most of a large fleet never is."""
-
-    def __init__(self, passes: Passes) -> None:
-        self.passes = passes
-
-    def __missing__(self, satellite: int) -> Contacts:
-        rows = slice(*self.passes.satellite.searchsorted([satellite, satellite + 1]))
-        _, stations, starts, ends, _ = (column[rows].tolist() for column in self.passes)
-        self[satellite] = Contacts(list(zip(starts, ends, stations, strict=True)), list(accumulate(ends, max)))
-        return self[satellite]
-
-
-class Reach(NamedTuple):
-    """A row for each satellite: its gateways, nearest first. Column 2h − 1 is h hops ahead, and 2h is h behind.
-
-    `light_ms` is infinite where there is no route.
-    """
-
-    gateways: Ints
-    light_ms: Floats
-    hops: Ints
+# How many segments ahead to look. Each is tried when the one before it was not enough.
+LOOKAHEADS = (2, 4, 8, 32, 128)
 
 
 class Window:
-    """Some consecutive segments. A crosslink counts only if it holds through all of them."""
+    """Some consecutive segments. A crosslink within a plane counts only if it holds through all of them."""
 
-    def __init__(self, sky: ContactPlan, segments: range, relay_hops: int) -> None:
-        parts = [sky.segment(number) for number in segments]
-        self.segments, self.relay_hops = segments, relay_hops
-        self.start_ms, self.length_ms = sky.start_ms + segments.start * SEGMENT_MS, len(segments) * SEGMENT_MS
-        self.failed = parts[0].failed
+    def __init__(self, plan: ContactPlan, segments: range, settings: Settings, rates: Rates) -> None:
+        parts, schedule = [plan.segment(number) for number in segments], settings.schedule
+        self._plan, self.failed = plan, parts[0].failed
+        self.start_ms, self.end_ms = span_ms = plan.span_ms(segments)
         self.light_ms: Floats = np.max([part.light_ms for part in parts], axis=0)
-        self.crosslinks = reduce(Crosslinks.common_with, [part.crosslinks for part in parts])
+        self.whole_light_ms: list[int] = self.light_ms.astype(np.int64).tolist()
 
         passes = join_passes([part.passes for part in parts])
-        passes = passes._replace(start_ms=passes.start_ms + GUARD_MS, end_ms=passes.end_ms - GUARD_MS)
-        self.passes = passes.take(passes.end_ms > passes.start_ms)
-        self.contacts = _ContactLists(self.passes)
-        self._reach: dict[frozenset[int], Reach] = {}
-        self._lay_out_coverage()
+        lock_ms = round(1000 * settings.ground.setup_seconds)
+        passes = passes._replace(start_ms=passes.start_ms + GUARD_MS + lock_ms, end_ms=passes.end_ms - GUARD_MS)
+        passes = passes.take(passes.end_ms > passes.start_ms)
+        self.to_space = GroundContacts(TO_SPACE, passes, rates.to_space, self._ranges_km, span_ms)
+        self.to_ground = GroundContacts(TO_GROUND, passes, rates.to_ground, self._ranges_km, span_ms)
 
-    def reach(self, avoided: frozenset[int]) -> Reach:
-        """Routes along each ring that pass through none of `avoided`."""
-        if avoided not in self._reach:
-            self._reach = {avoided: self._walk_rings(avoided)}
-        return self._reach[avoided]
-
-    def finish_ms(self, satellites: Ints, ready_ms: Floats, duration_ms: Floats) -> Floats:
-        """When ground transfers would end if they had the antennas to themselves. Infinite if not in this window."""
-        origin = satellites * self._lane_ms
-        at = origin + np.minimum(ready_ms - self.start_ms, self.length_ms)
-        first = self._ends.searchsorted(at, "right")
-        needed = self._covered_before[first] + np.maximum(at - self._starts[first], 0) + duration_ms
-        last = self._covered_before[1:].searchsorted(needed)
-        finish = self._starts[last] + (needed - self._covered_before[last]) - origin
-        return np.where(finish <= self.length_ms, finish + self.start_ms, np.inf)
-
-    def _lay_out_coverage(self) -> None:
-        """Lays every satellite's time in contact on one line, a lane each, so that one search serves them all."""
-        self._lane_ms = 2.0 * self.length_ms
-        satellite, _, start_ms, end_ms, _ = self.passes
-        starts, ends = (edge - self.start_ms + satellite * self._lane_ms for edge in (start_ms, end_ms))
-        if len(starts):
-            firsts = first_of_each_overlap(satellite, start_ms, end_ms)
-            starts, ends = starts[firsts], np.maximum.reduceat(ends, firsts)
-        self._starts, self._ends = np.append(starts, np.inf), ends
-        self._covered_before = np.append(0.0, np.cumsum(ends - starts))
-
-    def _walk_rings(self, avoided: frozenset[int]) -> Reach:
-        ahead, light_ahead = self.crosslinks
-        everyone = np.arange(len(ahead))
-        behind = np.full(len(ahead), -1)
-        behind[ahead[ahead >= 0]] = everyone[ahead >= 0]
-        usable = np.append(~np.isin(everyone, list(avoided)), False)  # The last entry answers for -1.
-        directions = [(ahead, light_ahead), (behind, light_ahead[behind])]
-
-        gateways, light_ms = [everyone], [np.zeros(len(ahead))]
-        for column in range(1, 2 * self.relay_hops + 1):
-            neighbour, link_ms = directions[(column - 1) % 2]
-            here, so_far = gateways[max(column - 2, 0)], light_ms[max(column - 2, 0)]
-            onward = usable[neighbour[here]] & (neighbour[here] != everyone) & np.isfinite(so_far)
-            gateways.append(np.where(onward, neighbour[here], here))
-            light_ms.append(np.where(onward, so_far + link_ms[here], np.inf))
-        width = 1 + max(column for column, light in enumerate(light_ms) if np.isfinite(light).any())
-        return Reach(
-            np.stack(gateways[:width], axis=1), np.stack(light_ms[:width], axis=1), (np.arange(width) + 1) // 2
+        on_grid = segments if schedule.relay == "grid" and schedule.relay_hops else ()
+        self.topology = Topology(
+            reduce(Crosslinks.common_with, [part.crosslinks for part in parts]),
+            [plan.grid_links(number, schedule.relay_max_latitude) for number in on_grid],
+            rates.relay,
+            schedule.relay_hops,
         )
+
+    def _ranges_km(self, satellites: Ints, stations: Ints, times_ms: Floats) -> Floats:
+        tracks, sites_km = self._geometry
+        return np.asarray(np.linalg.norm(tracks.at(satellites, times_ms) - sites_km[stations], axis=1))
+
+    @cached_property
+    def _geometry(self) -> tuple[Tracks, Floats]:
+        return Tracks(self._plan.satellites, self.start_ms, self.end_ms), station_frames(self._plan.stations)[0]
+
+
+class Outlook:
+    """Ever longer windows that begin with the segment of some time."""
+
+    def __init__(self, plan: ContactPlan, settings: Settings) -> None:
+        self.plan, self._settings, self._rates = plan, settings, Rates.of(settings.radio, plan.stations)
+        self._first = 0
+        self._windows: dict[int, Window] = {}
+
+    def move_to(self, time_ms: int) -> None:
+        if (first := self.plan.segment_at(time_ms)) != self._first:
+            self._first, self._windows = first, {}
+
+    def __iter__(self) -> Iterator[Window]:
+        for count in LOOKAHEADS:
+            if count not in self._windows:
+                segments = range(self._first, self._first + count)
+                self._windows[count] = Window(self.plan, segments, self._settings, self._rates)
+            yield self._windows[count]

@@ -1,1 +1,1 @@
-"""The mission clock: its events, the controllers that answer them, and the policies that pick satellites."""
+"""Who works when: the queue of events, the two controllers, and the policies."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fedltsat.orbital.bodies import Mask
 
-RETIRED, RETURNED, DECAYED = "retired", "returned", "no orbit"
+RETIRED, RETURNED, DECAYED, STRANDED = "retired", "returned", "no orbit", "no contact"
 
 
 class FailureDetector:
@@ -14,7 +14,7 @@ class FailureDetector:
 
     def __init__(self, satellites: int, retire_after: int, probe_every: int) -> None:
         self.retire_after, self.probe_every = retire_after, probe_every
-        self.asked, self.answered, self.misses, self.next_probe = np.zeros((4, satellites), np.int64)
+        self.asked, self.answered, self.misses, self.next_probe, self.stranded_in = np.zeros((5, satellites), np.int64)
         self.suspect, self.retired, self.gone = np.zeros((3, satellites), bool)
 
     def eligible(self, round_number: int) -> Mask:
@@ -30,6 +30,22 @@ class FailureDetector:
         new = np.flatnonzero(failed & ~self.gone)
         self.gone[new] = self.retired[new] = True
         return [(satellite, DECAYED) for satellite in new.tolist()]
+
+    def strand(self, round_number: int, stranded: Mask) -> list[tuple[int, str]]:
+        """Name those that have just run out of contacts, and retire each when its turns would have been missed.
+
+        When half of the fleet has run out, it is the mission that ends, and all keep their say in the model.
+        """
+        if not stranded.any():
+            return []
+        new = np.flatnonzero(stranded & ~self.gone & (self.stranded_in == 0))
+        self.stranded_in[new] = round_number
+        overdue = (self.stranded_in > 0) & (self.stranded_in + self.retire_after * self.probe_every <= round_number)
+        old = np.flatnonzero(overdue & ~self.retired & (2 * stranded.sum() < len(stranded)))
+        self.retired[old] = True
+        return [(satellite, STRANDED) for satellite in new.tolist()] + [
+            (satellite, RETIRED) for satellite in old.tolist()
+        ]
 
     def update(
         self, round_number: int, answered: list[int], missed: Collection[int], dead: Iterable[int]

@@ -1,13 +1,16 @@
-"""Who takes part in a round. A policy sees the contact plan and who has taken part, and nothing else."""
+"""The policies that come with the package."""
 
 import heapq
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from fedltsat.files.plugins import make_part
 from fedltsat.orbital.bodies import Floats, Ints
+from fedltsat.orbital.schedule.policy import Policy, View
+from fedltsat.settings import Settings
+from fedltsat.settings.sections.mission import POLICY_NAMES
 
 # `fair` rates a satellite by its need, a stand-in for how wrong the ground's copy of its update is. Taking part
 # leaves this much of its own need, plus this much of the fleet's mean, whose error it has just been trained on.
@@ -15,95 +18,87 @@ KEPT = 0.05
 SPREAD = 0.1
 
 
-class Forecast(NamedTuple):
-    """When each candidate could get the model, and deliver its update, if it had the antennas to itself."""
-
-    reached_ms: Floats
-    delivered_ms: Floats
+class Everyone(Policy):
+    def choose(self, view: View) -> Iterable[int]:
+        return view.candidates
 
 
-@dataclass(frozen=True)
-class Choice:
-    """What a policy chooses from. It returns places in `need` and in the forecast."""
-
-    size: int
-    now_ms: int
-    need: Floats
-    forecast: Callable[[float], Forecast]  # For a round that starts at the given time.
-    random: Callable[[], np.random.Generator]
+class AtRandom(Policy):
+    def choose(self, view: View) -> Iterable[int]:
+        return np.array(view.candidates)[view.rng.choice(len(view.candidates), view.cohort, replace=False)]
 
 
-def everyone(choice: Choice) -> Ints:
-    return np.arange(len(choice.need))
+class FirstContact(Policy):
+    def choose(self, view: View) -> Iterable[int]:
+        return _soonest(view, view.reach_seconds)
 
 
-def at_random(choice: Choice) -> Ints:
-    return choice.random().choice(len(choice.need), choice.size, replace=False)
+class Fastest(Policy):
+    def choose(self, view: View) -> Iterable[int]:
+        return _soonest(view, view.delivery_seconds)
 
 
-def first_contact(choice: Choice) -> Ints:
-    return _soonest(choice, choice.forecast(choice.now_ms).reached_ms)
-
-
-def fastest(choice: Choice) -> Ints:
-    return _soonest(choice, choice.forecast(choice.now_ms).delivered_ms)
-
-
-def fair(choice: Choice) -> Ints:
+class Fair(Policy):
     """The cohort that meets the most need per second.
 
     When that means a long wait, a quicker round goes first if the two together do better.
     """
-    options = _options(choice.forecast(choice.now_ms).delivered_ms, choice.need, choice.size)
-    if not options:
-        return fastest(choice)
-    best = _best(options, choice.now_ms)
-    quick = [option for option in options if option.end_ms - choice.now_ms < (best.end_ms - choice.now_ms) / 2]
-    if quick:
-        first = _best(quick, choice.now_ms)
-        need = after_round(choice.need, first.members(), rescale=False)
-        later = _options(choice.forecast(first.end_ms).delivered_ms, need, choice.size)
-        if any((first.gain + then.gain) / (then.end_ms - choice.now_ms) > best.rate(choice.now_ms) for then in later):
-            best = first
-    return best.members()
+
+    def choose(self, view: View) -> Iterable[int]:
+        candidates = np.array(view.candidates)
+        need = view.need[candidates]
+        options = _options(view.delivery_seconds[candidates], need, view.cohort)
+        best = max(options, key=_Option.rate)
+        if quick := [option for option in options if option.seconds < best.seconds / 2]:
+            first = max(quick, key=_Option.rate)
+            need[first.places()] = KEPT * need[first.places()] + SPREAD * need.mean()
+            later = _options(view.forecast(first.seconds).delivery_seconds[candidates], need, view.cohort)
+            if any((first.gain + then.gain) / then.seconds > best.rate() for then in later):
+                best = first
+        return candidates[best.places()]
 
 
-POLICIES: dict[str, Callable[[Choice], Ints]] = {
-    "fair": fair,
-    "fastest": fastest,
-    "first-contact": first_contact,
-    "random": at_random,
-    "all": everyone,
-}
+_KINDS: tuple[type[Policy], ...] = (Fair, Fastest, FirstContact, AtRandom, Everyone)
+POLICIES = dict(zip(POLICY_NAMES, _KINDS, strict=True))
 
 
-def after_round(need: Floats, members: Ints, rescale: bool = True) -> Floats:
-    """Each satellite's need once these have taken part. Rescaled, it grows without bound for one that waits."""
+def make_policy(settings: Settings) -> Policy:
+    name = settings.schedule.policy
+    if name in POLICIES:
+        return POLICIES[name]()
+    return make_part(name, Policy, "schedule.policy", settings.run.modules)  # type: ignore[type-abstract]
+
+
+def after_round(need: Floats, members: Ints, servable: Ints) -> Floats:
+    """Each satellite's need once these have taken part. It keeps growing for one that waits.
+
+    Only those that can be served count in the mean, or one that never can would soak up all of the need.
+    """
     after = need.copy()
-    after[members] = KEPT * need[members] + SPREAD * need.mean()
-    return after / after.mean() if rescale else after
+    after[members] = KEPT * need[members] + SPREAD * need[servable].mean()
+    return np.asarray(np.minimum(after / after[servable].mean(), 1e100))
 
 
 class _Option(NamedTuple):
-    """The neediest cohort among those that can deliver by `end_ms`."""
+    """The neediest cohort among those that can deliver within `seconds`."""
 
-    end_ms: float
+    seconds: float
     gain: float
     chosen: list[tuple[float, int]]
 
-    def rate(self, now_ms: float) -> float:
-        return self.gain / (self.end_ms - now_ms)
+    def rate(self) -> float:
+        return self.gain / self.seconds
 
-    def members(self) -> Ints:
+    def places(self) -> Ints:
         return np.array([place for _, place in self.chosen])
 
 
-def _options(delivered_ms: Floats, worth: Floats, size: int) -> list[_Option]:
+def _options(seconds: Floats, worth: Floats, size: int) -> list[_Option]:
     """An option for each deadline that lets a needier satellite in."""
-    order = np.argsort(delivered_ms, kind="stable")[: np.isfinite(delivered_ms).sum()]
+    order = np.argsort(seconds, kind="stable")[: np.isfinite(seconds).sum()]
     if len(order) < size:
         return []
-    ends, worths, places = delivered_ms[order].tolist(), worth[order].tolist(), order.tolist()
+    ends, worths, places = seconds[order].tolist(), worth[order].tolist(), order.tolist()
     chosen = sorted(zip(worths[:size], places[:size], strict=True))
     gain = sum(worths[:size])
     options = [_Option(ends[size - 1], gain, chosen.copy())]
@@ -114,10 +109,7 @@ def _options(delivered_ms: Floats, worth: Floats, size: int) -> list[_Option]:
     return options
 
 
-def _best(options: list[_Option], now_ms: float) -> _Option:
-    return max(options, key=lambda option: option.rate(now_ms))
-
-
-def _soonest(choice: Choice, times_ms: Floats) -> Ints:
+def _soonest(view: View, seconds: Floats) -> Ints:
     """Ties are drawn by lot. Many satellites are in view at once, and by number the last would never be picked."""
-    return np.lexsort((choice.random().random(len(times_ms)), times_ms))[: choice.size]
+    candidates = np.array(view.candidates)
+    return candidates[np.lexsort((view.rng.random(len(candidates)), seconds[candidates]))[: view.cohort]]

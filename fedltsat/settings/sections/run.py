@@ -2,9 +2,11 @@
 
 from fedltsat.settings.sections.base import Section, setting
 
+MOST_ROUNDS = 10**8
+
 
 class Run(Section):
-    rounds: int = setting(200, "Rounds to run.", ge=1, le=10**8)
+    rounds: int = setting(200, "Rounds to run. With `hours`, the default is no limit.", ge=1, le=MOST_ROUNDS)
     hours: float | None = setting(None, "End the run at this mission time, if `rounds` has not ended it.", gt=0, le=1e6)
     seed: int = setting(0, "Seeds the data, the model, the schedule and the links.", ge=0, lt=2**31)
     modules: str | None = setting(None, "Folder that holds your own modules: the scenario's, or the working folder.")

@@ -19,3 +19,4 @@ class Ground(Section):
     select: str | None = setting(None, "Keep stations whose name matches, as in `Tromsø, S*`.")
     min_elevation: float = setting(10.0, "Mask in degrees, for stations that give none.", ge=-5, lt=90)
     antennas: int = setting(1, "Satellites served at once, for stations that give no number.", ge=1, le=1000)
+    setup_seconds: float = setting(0.0, "An antenna's time to turn to another satellite and lock.", ge=0, le=3600)

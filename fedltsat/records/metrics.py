@@ -1,10 +1,10 @@
 """A run's running totals, and the summary made from them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from fedltsat.orbital.network.timetable import Hop
+from fedltsat.orbital.network.hops import GROUND
+from fedltsat.orbital.schedule.exchange import ACTIVITIES, Round
 from fedltsat.records.tables import RoundRow
 from fedltsat.settings.sections.run import Evaluation
 
@@ -12,6 +12,7 @@ from fedltsat.settings.sections.run import Evaluation
 @dataclass
 class RunMetrics:
     rounds: int = 0
+    updates: int = 0
     mission_seconds: float = 0.0
     bytes_up: int = 0
     bytes_down: int = 0
@@ -20,27 +21,30 @@ class RunMetrics:
     faults: dict[str, int] = field(default_factory=dict)
     scores: dict[str, Any] = field(default_factory=dict)  # The latest of each.
     target: dict[str, Any] = field(default_factory=dict)
+    spent_ms: list[int] = field(default_factory=lambda: [0] * len(ACTIVITIES))
 
     @property
     def target_reached(self) -> bool:
         return "round" in self.target
 
-    def count(self, mission_seconds: float, hops: Iterable[Hop], faults: Iterable[tuple[int, str]]) -> None:
-        self.rounds += 1
-        self.mission_seconds = mission_seconds
-        for hop in hops:
-            if hop.receiver < 0:
+    def count(self, ended: Round, start_ms: int) -> None:
+        self.rounds, self.updates = ended.number, self.updates + len(ended.absorbed)
+        self.mission_seconds = (ended.end_ms - start_ms) / 1000
+        self.spent_ms = [so_far + more for so_far, more in zip(self.spent_ms, ended.spent_ms, strict=True)]
+        for hop in ended.hops:
+            if hop.receiver == GROUND:
                 self.bytes_up += hop.size
                 self.ground_contacts += 1
-            elif hop.sender < 0:
+            elif hop.sender == GROUND:
                 self.bytes_down += hop.size
                 self.ground_contacts += 1
             else:
                 self.relay_hops += 1
-        for _, event in faults:
+        for _, event in ended.faults:
             self.faults[event] = self.faults.get(event, 0) + 1
 
-    def close_round(self, scores: dict[str, Any], answered: int, evaluation: Evaluation) -> RoundRow:
+    def score(self, scores: dict[str, Any], answered: int, evaluation: Evaluation) -> RoundRow:
+        """The row of the round that was counted last."""
         self.scores |= scores
         error, accuracy, loss = map(scores.get, ("error", "accuracy", "loss"))
         row = RoundRow(
@@ -48,6 +52,12 @@ class RunMetrics:
         )
         self._judge(row, evaluation)
         return row
+
+    def figures(self) -> dict[str, Any]:
+        figures = {key: value for key, value in vars(self).items() if key not in ("scores", "spent_ms")}
+        if whole_ms := sum(self.spent_ms):
+            figures["time_spent"] = {name: ms / whole_ms for name, ms in zip(ACTIVITIES, self.spent_ms, strict=True)}
+        return figures | self.scores
 
     def _judge(self, row: RoundRow, evaluation: Evaluation) -> None:
         """Note the first round that is good enough."""
@@ -63,6 +73,3 @@ class RunMetrics:
             return
         if good:
             self.target |= {key: getattr(row, key) for key in ("round", "mission_seconds", "bytes_up", "bytes_down")}
-
-    def figures(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "scores"} | self.scores

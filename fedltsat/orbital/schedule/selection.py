@@ -1,0 +1,143 @@
+"""Asking the policy: what it is shown, how far ahead the ground looks for it, and what it may answer."""
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache, partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fedltsat.errors import RunError
+from fedltsat.files.keeper import Keeper
+from fedltsat.orbital.bodies import Floats, Ints, Mask
+from fedltsat.orbital.network.capacity import NEVER
+from fedltsat.orbital.network.forecast import Forecast, Forecaster
+from fedltsat.orbital.network.window import Window
+from fedltsat.orbital.schedule.courier import Courier
+from fedltsat.orbital.schedule.policies import POLICIES, after_round, make_policy
+from fedltsat.orbital.schedule.policy import Times, View
+from fedltsat.settings import Settings
+
+# A satellite with this many times the fleet's need has waited long enough to ask whether it can be served at all.
+SUSPICIOUS_NEED = 2.0
+
+
+class Selector:
+    """Keeps what policies see. A satellite is `stranded` when it has no contact as far ahead as anyone looks."""
+
+    def __init__(self, courier: Courier, settings: Settings) -> None:
+        self._courier, self._settings, count = courier, settings, len(courier.outlook.plan.satellites)
+        self.policy = make_policy(settings)
+        self._keeper = Keeper(self.policy)
+        self.is_built_in = settings.schedule.policy in POLICIES
+        self.need, self.last_heard, self.stranded = np.ones(count), np.full(count, -1.0), np.zeros(count, bool)
+        self.in_time = np.ones(count, bool)  # Those that could have met the last deadline.
+        self._forecaster = lru_cache(maxsize=4)(self._make_forecaster)
+
+    def choose(
+        self,
+        view_of: tuple[int, int, int],
+        wanted: int,
+        eligible: Mask,
+        avoided: frozenset[int],
+        deadline_ms: int = NEVER,
+    ) -> list[int]:
+        """The policy's pick, in the order in which its members can be served.
+
+        `view_of` is the time, the round, and the number of this pick. None is picked if none can meet the deadline.
+        """
+        now_ms, round_number, number = view_of
+        forecast = cache(partial(self._forecast, avoided, now_ms))
+        self._look_for(forecast, np.flatnonzero(eligible & ~self.stranded & (self.need > SUSPICIOUS_NEED)))
+        while len(candidates := np.flatnonzero(eligible & ~self.stranded)):
+            if deadline_ms < NEVER:
+                window = self._window_until(deadline_ms)
+                self.in_time = eligible & ~self.stranded & (forecast(window, None).delivered_ms <= deadline_ms)
+                if not self.in_time.any():
+                    self._look_for(forecast, candidates)
+                    break
+                candidates = np.flatnonzero(self.in_time)
+            cohort = min(wanted, len(candidates))
+            if not (enough := self._look_for(forecast, candidates, cohort)):
+                continue
+            times = cache(partial(_times, partial(forecast, enough), now_ms))
+            seconds = (now_ms - self._courier.outlook.plan.start_ms) / 1000
+            known = self.last_heard.copy(), self.need.copy(), times, candidates, partial(self._charges, now_ms)
+            view = View(cohort, round_number, seconds, *known, [self._settings.run.seed, number])
+            chosen = self._checked(self.policy.choose(view), candidates, cohort)
+            if found := self._look_for(forecast, chosen):
+                return list(chosen[np.lexsort((chosen, forecast(found, None).reached_ms[chosen]))].tolist())
+        return []
+
+    def served(self, now_ms: int, heard: list[int], had_their_turn: list[int], gone: Mask) -> None:
+        self.last_heard[heard] = (now_ms - self._courier.outlook.plan.start_ms) / 1000
+        if len(servable := np.flatnonzero(self.in_time & ~self.stranded & ~gone)):
+            self.need = after_round(self.need, np.array(heard + had_their_turn, np.int64), servable)
+
+    def refuse(self, cause: str) -> RunError:
+        return RunError(f"schedule.policy: {type(self.policy).__name__}.choose {cause}.")
+
+    def state_dict(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in ("need", "last_heard", "stranded", "in_time")}
+        return arrays | {"policy": self._keeper.save()}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        arrays = dict(state)
+        self._keeper.restore(arrays.pop("policy"))
+        vars(self).update(arrays)
+
+    def _look_for(self, forecast: Any, satellites: Ints, enough: int | None = None) -> Window | None:
+        """The first window in which enough of them (or all) deliver. If none is, those that never do are stranded."""
+        for window in self._courier.outlook:
+            if not len(satellites):
+                return window
+            never = np.isinf(forecast(window, None).delivered_ms[satellites])
+            if np.count_nonzero(never) <= len(satellites) - (enough or len(satellites)):
+                return window
+        self.stranded[satellites[never]] = True
+        return None
+
+    def _window_until(self, time_ms: int) -> Window:
+        for window in self._courier.outlook:
+            if window.end_ms >= time_ms:
+                break
+        return window
+
+    def _forecast(self, avoided: frozenset[int], now_ms: int, window: Window, start_ms: int | None) -> Forecast:
+        power, workload, charged_ms = self._courier.power, self._courier.workload, None
+        if power:
+            send_ms = window.to_ground.best.transmit_ms(0, workload.update_bytes)
+            charged_ms = power.charged_ms(now_ms, workload.train_ms, send_ms)
+        return self._forecaster(window, avoided)(start_ms or now_ms, workload.train_ms, charged_ms)
+
+    def _make_forecaster(self, window: Window, avoided: frozenset[int]) -> Forecaster:
+        workload = self._courier.workload
+        return Forecaster(window, workload.model_bytes, workload.update_bytes, avoided)
+
+    def _charges(self, now_ms: int) -> Floats:
+        power, battery_wh = self._courier.power, self._settings.power.battery_wh
+        return power.charges_wh(now_ms) / battery_wh if power and battery_wh else np.ones(len(self.need))
+
+    def _checked(self, answer: Any, candidates: Ints, cohort: int) -> Ints:
+        if self.is_built_in:
+            return np.asarray(answer)
+        listed: list[Any] = list(answer) if isinstance(answer, Iterable) and getattr(answer, "ndim", 1) == 1 else [None]
+        if not all(isinstance(item, Integral) and not isinstance(item, bool) for item in listed):
+            raise self.refuse(f"returned {reprlib.repr(answer)}, but must return a list of some of view.candidates")
+        if strangers := sorted(set(listed) - set(candidates.tolist())):
+            raise self.refuse(f"returned {strangers[0]}, which is not one of view.candidates")
+        if len(set(listed)) < len(listed):
+            raise self.refuse("returned a satellite twice")
+        if self._settings.schedule.mode == "async" and len(listed) > cohort:
+            raise self.refuse(
+                f"returned {len(listed)} satellites, but view.cohort is {cohort}, and in async no more fit"
+            )
+        if self._settings.schedule.mode == "sync" and not listed:
+            raise self.refuse("returned no satellite, but a round needs at least one")
+        return np.array(listed, np.int64)
+
+
+def _times(forecast: Any, now_ms: int, seconds: float) -> Times:
+    reached_ms, delivered_ms = forecast(now_ms + round(1000 * seconds) if seconds else None)
+    return Times((reached_ms - now_ms) / 1000, (delivered_ms - now_ms) / 1000)
