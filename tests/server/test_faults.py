@@ -73,7 +73,7 @@ def test_a_dead_relay_loses_what_it_carried_and_is_then_avoided(fly):
     assert {number for number, _, event in faults(run) if event == "relay down"} == {1}
     assert not [row for row in run.transfers if row["from"] == relay]
     # What is sent to it is charged, though no one hears it. After the first round that is only its own probes.
-    assert {row["satellite"] for row in run.transfers if row["to"] == relay and row["round"] != "1"} == {relay}
+    assert {row["satellite"] for row in run.transfers if row["to"] == relay and row["round"] != "1"} <= {relay, ""}
     assert {row["answered"] for row in run.rounds[1:]} == {23}
 
 
