@@ -26,6 +26,7 @@ from fedltsat.orbital.network.outages import parse_outages
 from fedltsat.orbital.sources import read_orbits
 from fedltsat.orbital.sources.stations import read_stations
 from fedltsat.settings import load_scenario, parse_assignments, validate
+from fedltsat.settings.rates import parse_rate
 from tests import samples
 
 # Far above what reading takes, and far below what a parser takes if its work grows with the square of a flood.
@@ -72,6 +73,8 @@ PARSERS = {
     "set": (of_text(lambda text: load_scenario(None, dict(parse_assignments([text])))), "solver.steps=12"),
     "pattern": (of_text(lambda text: read_orbits(f"sso:{text}")), "satellites=4,planes=2,altitude=550.5,ltan=10:30"),
     "compressor": (of_text(lambda text: make_codec(text, 100, np.dtype("f4"))), "top:fraction=0.1+adaptive:bits=4"),
+    "rate": (of_text(lambda text: parse_rate(text, "here")), "9.6 kbit/s"),
+    "link budget": (of_text(lambda text: parse_rate(text, "here")), "dvb-s2:ghz=8.2,eirp-dbw=-5,gt-db=20,baud=1e6"),
     "planes": (of_text(lambda text: parse_planes(text, CONTACTS.satellites)), "1, 2; P2-S1,4"),
     "outages": (of_text(lambda text: parse_outages(text, CONTACTS)), "1@2..5.5, 2@3.."),
     "time": (of_text(lambda text: parse_time(text, "here")), "2026-03-01T05:30:10.5+05:30"),

@@ -119,10 +119,11 @@ def test_satnogs_list_is_read_as_it_is(read, caplog):
 
 
 def test_a_station_may_have_its_own_rates(read):
-    text = 'name,lat,lon,to_ground (Mbps),to-space\nA,60,2,150,9.6 kbit/s\nB,61,2,"dvb-s2:ghz=8.2,gt-db=20"\nC,62,2'
+    budget = "dvb-s2:ghz=8.2,eirp-dbw=-5,gt-db=20,baud=1e6"
+    text = f'name,lat,lon,to_ground (Mbps),to-space\nA,60,2,150,9.6 kbit/s\nB,61,2,"{budget}"\nC,62,2'
     assert [(station.to_ground, station.to_space) for station in read(text)] == [
         ("150 Mbps", "9.6 kbit/s"),
-        ("dvb-s2:ghz=8.2,gt-db=20", None),
+        (budget, None),
         (None, None),
     ]
     (station,) = read("lat;lon;to_ground_mbps;to space\n60,5;2;1,5;1 500 000")
@@ -164,6 +165,8 @@ def test_what_is_left_unused_or_assumed_gets_a_warning(read, caplog, content, wa
         ("lat,lon,ns\n33 N,70,S", "not a number of degrees"),
         ('// Ours\n[{"lat": 1, "lon": 2}]', "line 1: .* Remove the comment"),
         ('[{"lat": 1, "lon": 2},\n]', "Remove the comma"),
+        ("lat,lon,to_ground (Mbaud)\n33,70,5", "line 2, to_ground: '5 Mbaud' is not a rate"),
+        ("lat,lon,to_space\n33,70,dvb-s2:ghz=2", "line 2, to_space: dvb-s2 needs"),
         ('[{"name": "A"}]', "record 1: latitude is missing"),
     ],
 )

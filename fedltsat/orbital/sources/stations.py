@@ -24,6 +24,7 @@ from fedltsat.orbital.sources.measures import (
     words_of,
 )
 from fedltsat.orbital.sources.station_columns import MEASURES, RATE_UNIT, Column, columns_by_role, role_of
+from fedltsat.settings.rates import parse_rate
 from fedltsat.settings.sections.sky import Ground
 
 MAX_COLUMNS = 1000
@@ -282,12 +283,14 @@ class _Reader:
         return column.marks.over(Marks(next((unit for unit in units if unit in scales), None)))
 
     def _rate(self, record: _Record, role: str) -> str | None:
-        """As text, for the radio to parse. A bare number takes the unit in its column's title."""
+        """As text, checked here so that an error names its line. A bare number takes the unit in its title."""
         written, column = self.cell(record, role)
         figure = re.fullmatch(r"([\d., '\u202f]*\d) ?([a-zA-Z/]*)", written) if len(written) < 100 else None
-        if not figure:
-            return written or None
-        titled = RATE_UNIT.search(column.title)
-        unit = figure[2] or (titled[0] if titled else " ".join(bracketed(column.title)))
-        unit = re.sub("^[mg]", lambda prefix: prefix[0].upper(), unit)  # Titles are often in lower case.
-        return f"{parse_number(figure[1], record.place, role, self.decimal_mark):.15g} {unit}".strip()
+        if figure:
+            titled = RATE_UNIT.search(column.title)
+            unit = figure[2] or (titled[0] if titled else " ".join(bracketed(column.title)))
+            unit = re.sub("^[mg]", lambda prefix: prefix[0].upper(), unit)  # Titles are often in lower case.
+            written = f"{parse_number(figure[1], record.place, role, self.decimal_mark):.15g} {unit}".strip()
+        if written:
+            parse_rate(written, f"{record.place}, {role}")
+        return written or None
