@@ -12,6 +12,7 @@ from fedltsat.records.wording import counted, hours, quality, size, summary_line
 from fedltsat.report.charts import AXES, BLUE, INK, MEASURES, ORANGE, Plot, canvas, curve_canvas, history, short
 from fedltsat.report.geography import timeline, world_map
 from fedltsat.report.page import Page
+from fedltsat.report.time_spent import time_spent_bar
 
 MOST_BARS = 200
 MOST_CLASSES_NUMBERED = 16
@@ -31,6 +32,8 @@ def run_page(run: files.Run) -> Page:
             plots.append(
                 Plot(f"{measure}-{axis}", f"{measure.capitalize()} against {axis.replace('round', 'rounds')}", figure)
             )
+    if "time_spent" in summary:
+        plots.append(time_spent_bar(summary["time_spent"], settings["schedule.mode"]))
     if (folder / files.SKY).exists():
         sky = files.read_json(folder / files.SKY)
         plots += [
