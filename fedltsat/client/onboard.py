@@ -22,12 +22,12 @@ GARBAGE_DEVIATION = 100.0
 class ClientRuntime:
     """The task, the algorithm and the link of a mission. One serves every satellite in a process."""
 
-    def __init__(self, config: NodeConfig, learner: Learner | None = None) -> None:
+    def __init__(self, config: NodeConfig, learner: Learner | None = None, trainer: type[Trainer] = Trainer) -> None:
         settings = config.settings
         self.config = config
         self.learner = learner or make_learner(settings, config.listed)
         self.algorithm = satellite_half(make_strategy(settings, config.flying), settings.solver.is_private)
-        self.trainer = Trainer(self.algorithm, self.learner, settings.solver)
+        self.trainer = trainer(self.algorithm, self.learner, settings.solver)
         self.link = make_link(settings, self.learner.layout, self.algorithm)
         liars = round(settings.faults.garbage * config.flying)
         self.liars = set(np.random.default_rng([settings.run.seed, 3]).permutation(config.flying)[:liars].tolist())

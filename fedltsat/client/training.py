@@ -31,14 +31,17 @@ class Trained(NamedTuple):
     metrics: list[dict[str, Any]]
 
 
+def is_elementwise(algorithm: Algorithm) -> bool:
+    return algorithm.elementwise and declares(type(algorithm), "elementwise", "satellite_step")
+
+
 class Trainer:
     """A state is a stack of vectors: x, z and the extra ones. What it gives a satellite depends on no other."""
 
     def __init__(self, algorithm: Algorithm, learner: Learner, solver: Solver) -> None:
         self.algorithm, self.learner, self.solver = algorithm, learner, solver
         self.wiring = Wiring(algorithm, learner.layout.first_weights)
-        elementwise = algorithm.elementwise and declares(type(algorithm), "elementwise", "satellite_step")
-        self.together = learner.together if elementwise else 1
+        self.together = learner.together if is_elementwise(algorithm) else 1
 
     def train(self, jobs: Sequence[Job], states: Vector, models: Vector, statistics: Vector) -> Trained:
         wiring, layout = self.wiring, self.learner.layout
@@ -56,6 +59,9 @@ class Trainer:
             result.gradients.extend([solve.gradients_taken] * len(batch))
             result.metrics.extend([wiring.checked_metrics(solve.metrics)] * len(batch))
         return result
+
+    def close(self) -> None:
+        """End whatever it has started."""
 
     def _batches(self, jobs: Sequence[Job]) -> Iterator[slice]:
         """Runs of satellites that can take their steps at once."""

@@ -1,6 +1,7 @@
 """The in-process engine: the same ClientApp, on one node that carries every satellite."""
 
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from flwr.clientapp import ClientApp
 
 from fedltsat.client.app import make_client_app
 from fedltsat.client.onboard import ClientRuntime
+from fedltsat.client.side_by_side import SideBySide
 from fedltsat.node_config import PARTITION, PARTITIONS
 from fedltsat.records.folder import locked
 from fedltsat.server.preflight import Prepared
@@ -41,6 +43,8 @@ class LocalGrid(PlainGrid):
 def run_locally(prepared: Prepared, folder: Path, options: Options) -> None:
     with locked(folder):
         session = Session(prepared, folder, options)
-        runtime = ClientRuntime(session.server.config, prepared.learner)  # The data is loaded once, for both ends.
+        # The data is loaded once, for both ends.
+        runtime = ClientRuntime(session.server.config, prepared.learner, SideBySide)
         shelf: dict[str, Any] = {}
-        session.fly(LocalGrid(make_client_app(lambda *_: runtime, shelf), shelf=shelf))
+        with closing(runtime.trainer):
+            session.fly(LocalGrid(make_client_app(lambda *_: runtime, shelf), shelf=shelf))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from fedltsat.errors import InputError
 from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
 from fedltsat.server.memory import warn_if_too_large
@@ -28,6 +29,8 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     solver = settings.solver
     if solver.is_private:
         require_accountant()
+    if (solver.workers or 1) > 1 and not solver.can_fork:
+        raise InputError("solver.workers: more than 1 needs Linux, solver.device=cpu and solver.threads=1.")
     learner = make_learner(settings, mission.listed)
     flying = len(mission.shares)
     warn_if_too_large(flying, learner.layout.first_weights.nbytes, simulated=read_data)

@@ -10,7 +10,7 @@ from torch.utils.data import TensorDataset
 
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import Solver
-from fedltsat.tasks.learner import Curvature, Gradient, Learner
+from fedltsat.tasks.learner import Curvature, Gradient, Learner, minibatches
 from fedltsat.tasks.samples import Samples
 from fedltsat.tasks.task import Task
 
@@ -31,11 +31,12 @@ class LogisticLearner(Learner):
         nn.init.zeros_(model.weight)
         task = Task(model, self._share, logistic_loss, weight_decay=regularisation / samples.satellites)
         super().__init__(task, solver)
-        self._closed_form = solver.name == "gd" and self.device.type == "cpu"
+        self._closed_form = not solver.is_private and self.device.type == "cpu"
 
     @property
     def together(self) -> int:
-        return max(1, CACHE_BYTES // (8 * self.data.per_satellite * self.data.features)) if self._closed_form else 1
+        fitting = CACHE_BYTES // (8 * self.data.per_satellite * self.data.features)
+        return max(1, fitting) if self._closed_form and self.solver.name == "gd" else 1
 
     def samples(self, share: int) -> int:
         return self.data.per_satellite
@@ -45,6 +46,8 @@ class LogisticLearner(Learner):
     ) -> Gradient:
         if not self._closed_form:
             return super().gradient(shares, seed, solver, private)
+        if self.solver.name != "gd":
+            return self._of_minibatches(shares[0], seed(shares[0]), solver or self.solver)
         # A product for each satellite, on its data where it lies. Stacking the data for one batched
         # product costs more than it saves, and would let a satellite's rounding depend on its batch.
         signed = [self.data.signed(share) for share in shares]
@@ -59,6 +62,16 @@ class LogisticLearner(Learner):
             for data, margin, slope in satellites:
                 margin.dot(data, slope)
             return torch.from_numpy(slopes + self.task.weight_decay * w)
+
+        return gradient
+
+    def _of_minibatches(self, share: int, seed: int, solver: Solver) -> Gradient:
+        torch.default_generator.manual_seed(seed)
+        signed, batches = self.data.signed(share), minibatches(self.data.per_satellite, solver)
+
+        def gradient(weights: Tensor) -> Tensor:
+            w, rows = weights.numpy(), signed[next(batches).numpy()]
+            return torch.from_numpy(-1 / len(rows) / (np.exp(w @ rows.T) + 1) @ rows + self.task.weight_decay * w)
 
         return gradient
 

@@ -1,10 +1,13 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 import torch
 
 from fedltsat.client.solvers import LocalTraining, decay_factor
 from fedltsat.settings import validate
-from fedltsat.tasks.learner import Learner
+from fedltsat.tasks.learner import Learner, minibatches
+from fedltsat.tasks.privacy import secret_noise_like
 from fedltsat.tasks.registry import make_learner
 
 TASK = {"task.samples": 300, "task.features": 5}
@@ -49,6 +52,29 @@ def test_the_closed_form_gradient_equals_autograd_and_ignores_its_batch():
             together[[share]], gradient_at(Learner(fast.task, settings.solver), w[share], [share]), rtol=1e-12
         )
         np.testing.assert_array_equal(together[[share]], gradient_at(fast, w[share], [share]))
+
+
+@pytest.mark.parametrize("solver", [{"solver.name": "sgd"}, {"solver.name": "adam", "solver.epochs": 1}])
+def test_the_closed_form_takes_the_minibatches_that_autograd_does(solver):
+    settings = validate(TASK | solver)
+    fast, w = make_learner(settings, 1), np.random.default_rng(0).standard_normal(5)
+    np.testing.assert_allclose(gradient_at(fast, w), gradient_at(Learner(fast.task, settings.solver), w), rtol=1e-12)
+
+
+def test_an_epoch_uses_every_sample_once():
+    solver = validate({"solver.name": "sgd", "solver.epochs": 2, "solver.batch-size": 4}).solver
+    batches = list(islice(minibatches(10, solver), solver.steps_on(10)))
+    assert [len(batch) for batch in batches] == [4, 4, 2] * 2
+    assert sorted(torch.cat(batches[:3]).tolist()) == sorted(torch.cat(batches[3:]).tolist()) == list(range(10))
+
+
+def test_private_noise_is_standard_normal_and_follows_no_seed():
+    learner = make_learner(validate(TASK | {"solver.name": "noisy-gd"}), 1)
+    first, second = (learner.gradient([0], lambda share: 0, private=True)(torch.zeros(1, 5).double()) for _ in "12")
+    assert (first != second).all()
+    noise = secret_noise_like(torch.zeros(200_000)).double()
+    # Each bound is more than six standard errors.
+    assert [float(noise.mean()), float(noise.var()), float((noise**4).mean()) / 3] == pytest.approx([0, 1, 1], abs=0.05)
 
 
 def test_noisy_descent_clips_each_sample_and_adds_noise_of_the_stated_size():

@@ -1,6 +1,7 @@
 """Strategies, and the local solver."""
 
 import math
+import sys
 from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
@@ -81,6 +82,17 @@ class Solver(Section):
     delta: float = setting(1e-5, "`noisy-gd`: the δ at which ε is reported.", gt=0, lt=1)
     device: str = setting("cpu", "PyTorch device for training, such as `cuda:0`.")
     threads: int = setting(1, "PyTorch threads. Another number changes a network's rounding.", ge=1, le=1024)
+    workers: int | None = setting(
+        None,
+        "Processes that train a cohort, in the local engine. The results are the same. Default: one a core.",
+        ge=1,
+        le=1024,
+    )
+
+    @property
+    def can_fork(self) -> bool:
+        """Neither a pool of threads nor a graphics card survives a fork."""
+        return sys.platform == "linux" and self.threads == 1 and self.device == "cpu"
 
     @property
     def inertia(self) -> float:
