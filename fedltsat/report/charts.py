@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from fedltsat.errors import one_line
+from fedltsat.errors import InputError, one_line
 from fedltsat.orbital.bodies import Floats
 from fedltsat.records.folder import round_rows
 
@@ -76,6 +76,18 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     figure.savefig(buffer, format=kind, dpi=150, metadata=undated)
     return buffer.getvalue()
+
+
+def mission_hours(times: Sequence[str], start_ms: int, table: str) -> Floats:
+    """From a column of times in one of our tables."""
+    return (numbers([time.removesuffix("Z") for time in times], table, "datetime64[ms]") - start_ms) / 3.6e6
+
+
+def numbers(cells: Sequence[str], table: str, kind: str = "float") -> Floats:
+    try:
+        return np.array(cells, kind).astype(float)
+    except ValueError as error:
+        raise InputError(f"{table}: {error}. Was the file edited?") from None
 
 
 def history(folder: Path, measure: str, rounds: int) -> dict[str, Floats]:

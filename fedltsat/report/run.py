@@ -9,10 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from fedltsat.files.plugins import plain_name
 from fedltsat.records import folder as files
 from fedltsat.records.wording import counted, hours, quality, size, summary_lines
+from fedltsat.report.charge import charge_plot
 from fedltsat.report.charts import AXES, BLUE, INK, MEASURES, ORANGE, Plot, canvas, curve_canvas, history, short
 from fedltsat.report.geography import timeline, world_map
 from fedltsat.report.page import Page
 from fedltsat.report.time_spent import time_spent_bar
+from fedltsat.report.updates import staleness_histogram, work_timeline
 
 MOST_BARS = 200
 MOST_CLASSES_NUMBERED = 16
@@ -21,6 +23,7 @@ MOST_CLASSES_NUMBERED = 16
 def run_page(run: files.Run) -> Page:
     summary, settings, folder = run.summary, run.settings, run.folder
     measure = next((name for name in MEASURES if name in summary), None)
+    asynchronous = settings["schedule.mode"] == "async"
     plots: list[Plot | None] = []
     if measure:
         curve = history(folder, measure, summary["rounds"])
@@ -36,7 +39,11 @@ def run_page(run: files.Run) -> Page:
         plots.append(time_spent_bar(summary["time_spent"], settings["schedule.mode"]))
     if (folder / files.SKY).exists():
         sky = files.read_json(folder / files.SKY)
+        if capacity_wh := settings.get("power.battery-wh"):
+            plots.append(charge_plot(folder, sky["start_ms"], capacity_wh, settings["power.reserve"]))
         plots += [
+            work_timeline(folder, sky["start_ms"]),
+            staleness_histogram(folder) if asynchronous else None,
             timeline(sky, files.table_rows(folder / files.TRANSFERS), summary["mission_seconds"] / 3600),
             world_map(sky),
         ]
@@ -48,6 +55,7 @@ def run_page(run: files.Run) -> Page:
         kicker=plain_name(
             f"{settings['strategy.name']} · {settings['task.name']}"
             f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}"
+            f"{' · asynchronous' * asynchronous}"
         ),
         headline=f"{quality(summary).capitalize()} after {spent}",
         tiles=[
@@ -77,12 +85,12 @@ def _participation(satellites: list[dict[str, str]]) -> Plot | None:
         axes.vlines(edges, 0, asked.max(), color="white", linewidth=0.8)
         ticks = range(0, len(satellites), -(-len(satellites) // 12))
         axes.set_xticks(ticks, [satellites[at]["satellite"] for at in ticks])
-        axes.set(xlabel="Satellite", ylabel="Rounds", xlim=(edges[0], edges[-1]))
+        axes.set(xlabel="Satellite", ylabel="Updates", xlim=(edges[0], edges[-1]))
     else:
         axes.hist(
             answered, list(np.arange(0, answered.max() + 2, 1 + answered.max() // 60) - 0.5), color=BLUE, rwidth=0.9
         )
-        axes.set(xlabel="Rounds taken part in", ylabel="Satellites")
+        axes.set(xlabel="Updates delivered", ylabel="Satellites")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.grid(visible=False, axis="x")

@@ -24,7 +24,7 @@ def folders(tmp_path_factory):
     return home
 
 
-@pytest.mark.parametrize(("kind", "plots"), [("run", 7), ("study", 3)])
+@pytest.mark.parametrize(("kind", "plots"), [("run", 8), ("study", 3)])
 def test_a_report_opens_offline_in_a_browser_at_any_width(folders, kind, plots):
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -61,4 +61,4 @@ def test_a_moved_folder_gets_its_report_again_and_plots_for_a_paper(folders, tmp
     moved = shutil.copytree(folders / "run", tmp_path / "moved", ignore=shutil.ignore_patterns("report.html"))
     assert command("report", moved, "--plots", "pdf").returncode == 0
     assert (moved / "report.html").read_bytes() == (folders / "run/report.html").read_bytes()
-    assert [path.read_bytes()[:4] for path in (moved / "plots").iterdir()] == [b"%PDF"] * 7
+    assert [path.read_bytes()[:4] for path in (moved / "plots").iterdir()] == [b"%PDF"] * 8
