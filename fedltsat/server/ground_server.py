@@ -39,7 +39,7 @@ class GroundServer:
         self.coordinator = coordinate(strategy, layout.first_weights, shapes, settings.run.seed)
         self.scorer = Scorer(settings, self.learner, self.mission.shares)
         self.workload = Workload.of(settings, link.downlink_bytes, link.uplink_bytes, prepared.train_ms)
-        self.config = NodeConfig(settings, mission_id, flying, self.mission.listed, self.scorer.optimum is not None)
+        self.config = NodeConfig(settings, mission_id, flying, self.mission.listed, self.scorer.needs_models)
         self._config_json = self.config.to_json()
 
         self.statistics = layout.first_statistics

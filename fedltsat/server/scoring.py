@@ -18,6 +18,7 @@ class Scorer:
     def __init__(self, settings: Settings, learner: Learner, shares: Sequence[int]) -> None:
         self._settings, self._learner = settings, learner
         self.optimum = learner.optimum(tuple(shares)) if settings.evaluation.error else None
+        self.needs_models = self.optimum is not None and settings.evaluation.error_of == "satellites"
         first = 0.0 if self.optimum is None else float(np.square(learner.layout.first_weights - self.optimum).sum())
         self.distances = np.full(len(shares), first)  # ‖x_i − x*‖² for each satellite.
         self._first_error = float(self.distances.sum())
@@ -33,6 +34,8 @@ class Scorer:
         """The scores that are due in this round."""
         settings, scores = self._settings, {}
         if self.optimum is not None:
+            if not self.needs_models:
+                self.distances[:] = np.square(model - self.optimum).sum()
             scores["error"] = float(self.distances.sum())
         if last or round_number % settings.evaluation.every == 0 or round_number == settings.run.rounds:
             scores |= self._learner.score(model, statistics)

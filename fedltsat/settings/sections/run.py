@@ -1,5 +1,7 @@
 """How long a run is, what goes wrong in it, and how it is scored."""
 
+from typing import Literal
+
 from fedltsat.settings.sections.base import Section, setting
 
 MOST_ROUNDS = 10**8
@@ -22,6 +24,9 @@ class Faults(Section):
 class Evaluation(Section):
     every: int = setting(1, "Rounds between scores on the test set.", ge=1)
     error: bool = setting(True, "Measure the optimality error, for which satellites disclose their models.")
+    error_of: Literal["satellites", "ground"] = setting(
+        "satellites", "Whose models the error is of. The ground's counts once for each satellite."
+    )
     target_error: float = setting(1e-6, "The error that counts as good enough.", gt=0)
     target_accuracy: float = setting(0.8, "The accuracy that counts as good enough.", gt=0, le=1)
     stop_at_target: bool = setting(False, "End the run when it is good enough.")
