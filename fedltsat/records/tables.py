@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fedltsat.errors import InputError
+from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_cell, csv_text
 from fedltsat.files.times import iso
 from fedltsat.orbital.network.contact_plan import ContactPlan
 from fedltsat.orbital.network.hops import GROUND, SEVERAL
 from fedltsat.orbital.schedule.exchange import Round
 from fedltsat.orbital.spacecraft.battery import Reading
-from fedltsat.records.folder import FAULTS, POWER, ROUNDS, TRANSFERS, UPDATES
+from fedltsat.records.folder import FAULTS, POWER, ROUNDS, SATELLITES, TRANSFERS, UPDATES
 
 
 class RoundRow(NamedTuple):
@@ -103,6 +104,13 @@ class Tables:
     def _write(self, name: str, lines: Iterable[str]) -> None:
         if name in self._files:
             self._files[name].write("".join(lines).encode())
+
+
+def write_satellites(folder: Path, contacts: ContactPlan, asked: Iterable[int], answered: Iterable[int]) -> None:
+    planes = {member: number for number, plane in enumerate(contacts.planes, 1) for member in plane}
+    counts = zip(contacts.satellites, asked, answered, strict=True)
+    rows = [(s.id, s.name, planes.get(at, ""), calls, answers) for at, (s, calls, answers) in enumerate(counts)]
+    write_atomically(folder / SATELLITES, csv_text([("satellite", "name", "plane", "asked", "answered"), *rows]))
 
 
 def _time(unix_ms: int) -> str:

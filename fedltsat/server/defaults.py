@@ -1,11 +1,11 @@
 """The settings that follow from the task and the fleet."""
 
-import math
 from collections.abc import Sequence
 
 from fedltsat.errors import InputError
 from fedltsat.files.times import iso
 from fedltsat.orbital.mission import Mission
+from fedltsat.orbital.schedule.failures import misses_to_retire
 from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
 from fedltsat.settings.sections.learning import FedLT
@@ -16,9 +16,6 @@ from fedltsat.tasks.learner import Curvature, Learner
 from fedltsat.tasks.privacy import require_accountant
 from fedltsat.tasks.registry import make_learner
 from fedltsat.tasks.trial import try_datasets
-
-# Loss alone should retire a satellite about once in this many tries.
-FALSE_RETIREMENT_ODDS = 1e9
 
 
 def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Settings, Learner]:
@@ -45,7 +42,7 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
     problem = problem_for(solver, flying, cohort, samples, curvature.least, curvature.greatest)
     derived = derived_settings(settings, problem, learner.layout.first_weights) | {
         "constellation.start": iso(mission.contacts.start_ms),
-        "faults.retire-after": settings.faults.retire_after or _misses_to_retire(settings.radio.loss),
+        "faults.retire-after": settings.faults.retire_after or misses_to_retire(settings.radio.loss),
     }
 
     datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
@@ -67,8 +64,3 @@ def _at_work(schedule: Schedule, flying: int) -> int:
     if schedule.mode == "async":
         return min(schedule.concurrency or flying, flying)
     return flying if schedule.policy == "all" else schedule.cohort
-
-
-def _misses_to_retire(loss: float) -> int:
-    miss = 1 - (1 - loss) ** 2
-    return max(5, math.ceil(math.log(FALSE_RETIREMENT_ODDS) / -math.log(miss))) if 0 < miss < 1 else 5

@@ -16,7 +16,6 @@ from safetensors.torch import save
 
 from fedltsat.errors import InputError, Remarks, RunError, log
 from fedltsat.files.atomic import write_atomically
-from fedltsat.files.table import csv_text
 from fedltsat.link.frames import OVERHEAD_BYTES
 from fedltsat.orbital.schedule.exchange import Round
 from fedltsat.orbital.schedule.modes import CONTROLLERS
@@ -25,7 +24,7 @@ from fedltsat.records import folder as files
 from fedltsat.records.checkpoint import read_checkpoint, write_checkpoint
 from fedltsat.records.metrics import RunMetrics
 from fedltsat.records.sky import describe_sky
-from fedltsat.records.tables import DETAILS, RoundRow, Tables
+from fedltsat.records.tables import DETAILS, RoundRow, Tables, write_satellites
 from fedltsat.server.ground_server import GroundServer
 from fedltsat.server.nodes import Nodes
 from fedltsat.server.preflight import Prepared
@@ -190,12 +189,7 @@ class Session:
             write_atomically(
                 self.folder / files.MODEL, save(server.learner.layout.state_dict(model, server.statistics))
             )
-        planes = {member: number for number, plane in enumerate(contacts.planes, 1) for member in plane}
-        counts = zip(contacts.satellites, detector.asked.tolist(), detector.answered.tolist(), strict=True)
-        rows = [(s.id, s.name, planes.get(at, ""), asked, answered) for at, (s, asked, answered) in enumerate(counts)]
-        write_atomically(
-            self.folder / files.SATELLITES, csv_text([("satellite", "name", "plane", "asked", "answered"), *rows])
-        )
+        write_satellites(self.folder, contacts, detector.asked.tolist(), detector.answered.tolist())
         self._write_summary(status, message)
         if not self.options.lean:
             from fedltsat.report import write_report

@@ -27,13 +27,18 @@ class Courier:
     """The ground cannot know of a fault before an update is due, so the way back is booked for every exchange."""
 
     def __init__(self, plan: ContactPlan, settings: Settings, workload: Workload, faults: FaultModel) -> None:
-        self.workload, self.faults = workload, faults
-        self._train_ms: list[int] = workload.train_ms.tolist()
+        self.faults = faults
+        self.expect(workload)
         self.power = FleetPower(plan.satellites, settings, plan.start_ms) if settings.power.battery_wh else None
         self.outlook = Outlook(plan, settings)
         self.bookings = Bookings(plan.stations, round(1000 * settings.ground.setup_seconds), self.power)
         self.router = Router(self.outlook, self.bookings, workload.thrifty)
         self.flown: list[tuple[int, Hop]] = []  # A heap, by the time at which each hop ends.
+
+    def expect(self, workload: Workload) -> None:
+        """The sizes and the training times of the exchanges that begin from now on."""
+        self.workload = workload
+        self._train_ms: list[int] = workload.train_ms.tolist()
 
     def route_models(self, now_ms: int, payloads: Mapping[int, Payload], avoided: frozenset[int]) -> dict[int, Leg]:
         """Book each model in turn. A satellite that cannot be reached is left out."""
@@ -107,7 +112,7 @@ class Courier:
     def _book_training(self, exchange: Exchange) -> None:
         start_ms, length_ms = exchange.received_ms, self._train_ms[exchange.satellite]
         end_ms: int | None = start_ms + length_ms
-        if self.power and not exchange.miss:
+        if self.power and length_ms and not exchange.miss:
             end_ms = self.power.train(exchange.satellite, start_ms, length_ms)
         if end_ms is None:
             exchange.trained_ms, exchange.miss = start_ms, Miss(NO_POWER, blameless=True)

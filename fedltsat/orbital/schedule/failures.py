@@ -1,5 +1,6 @@
 """Who is answering: misses, suspects, retirement and return."""
 
+import math
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -7,6 +8,14 @@ import numpy as np
 from fedltsat.orbital.bodies import Mask
 
 RETIRED, RETURNED, DECAYED, STRANDED = "retired", "returned", "no orbit", "no contact"
+# Loss alone should retire a satellite about once in this many tries.
+FALSE_RETIREMENT_ODDS = 1e9
+
+
+def misses_to_retire(loss: float) -> int:
+    """The default of `faults.retire-after`."""
+    miss = 1 - (1 - loss) ** 2
+    return max(5, math.ceil(math.log(FALSE_RETIREMENT_ODDS) / -math.log(miss))) if 0 < miss < 1 else 5
 
 
 class FailureDetector:

@@ -33,7 +33,7 @@ class Selector:
         self.is_built_in = settings.schedule.policy in POLICIES
         self.need, self.last_heard, self.stranded = np.ones(count), np.full(count, -1.0), np.zeros(count, bool)
         self.in_time = np.ones(count, bool)  # Those that could have met the last deadline.
-        self._forecaster = lru_cache(maxsize=4)(self._make_forecaster)
+        self._forecaster = lru_cache(maxsize=4)(Forecaster)
 
     def choose(
         self,
@@ -67,8 +67,15 @@ class Selector:
             view = View(cohort, round_number, seconds, *known, [self._settings.run.seed, number])
             chosen = self._checked(self.policy.choose(view), candidates, cohort)
             if found := self._look_for(forecast, chosen):
-                return list(chosen[np.lexsort((chosen, forecast(found, None).reached_ms[chosen]))].tolist())
+                return _by_reach(chosen, forecast(found, None))
         return []
+
+    def in_order(self, now_ms: int, members: Ints, avoided: frozenset[int]) -> list[int]:
+        """Members that no policy picked, in the order in which they can be served. The stranded come last."""
+        forecast = cache(partial(self._forecast, avoided, now_ms))
+        while not (found := self._look_for(forecast, members[~self.stranded[members]])):
+            pass  # Each failure strands at least one more.
+        return _by_reach(members, forecast(found, None))
 
     def served(self, now_ms: int, heard: list[int], had_their_turn: list[int], gone: Mask) -> None:
         self.last_heard[heard] = (now_ms - self._courier.outlook.plan.start_ms) / 1000
@@ -109,11 +116,8 @@ class Selector:
         if power:
             send_ms = window.to_ground.best.transmit_ms(0, workload.update_bytes)
             charged_ms = power.charged_ms(now_ms, workload.train_ms, send_ms)
-        return self._forecaster(window, avoided)(start_ms or now_ms, workload.train_ms, charged_ms)
-
-    def _make_forecaster(self, window: Window, avoided: frozenset[int]) -> Forecaster:
-        workload = self._courier.workload
-        return Forecaster(window, workload.model_bytes, workload.update_bytes, avoided)
+        forecaster = self._forecaster(window, workload.model_bytes, workload.update_bytes, avoided)
+        return forecaster(start_ms or now_ms, workload.train_ms, charged_ms)
 
     def _charges(self, now_ms: int) -> Floats:
         power, battery_wh = self._courier.power, self._settings.power.battery_wh
@@ -136,6 +140,10 @@ class Selector:
         if self._settings.schedule.mode == "sync" and not listed:
             raise self.refuse("returned no satellite, but a round needs at least one")
         return np.array(listed, np.int64)
+
+
+def _by_reach(members: Ints, forecast: Forecast) -> list[int]:
+    return list(members[np.lexsort((members, forecast.reached_ms[members]))].tolist())
 
 
 def _times(forecast: Any, now_ms: int, seconds: float) -> Times:

@@ -16,15 +16,22 @@ class SynchronousController(Controller):
     began_ms = 0
     sums: Sequence[list[int]] = ()
 
+    @property
+    def dispatch_number(self) -> int:
+        """What the round's random draws are keyed on."""
+        return self.round_number
+
     def choose(self) -> list[int]:
         """The cohort of the round that begins now. A deadline may leave it empty."""
-        number, detector, selector = self.round_number, self.detector, self.selector
         self.began_ms = self.now_ms
         self._look_around()
-        for eligible in (detector.eligible(number), ~detector.gone):
-            cohort = selector.choose(
-                (self.now_ms, number, number), self.cohort, eligible, detector.avoided(), self._deadline_ms()
-            )
+        return self._members(self._deadline_ms())
+
+    def _members(self, deadline_ms: int) -> list[int]:
+        detector, selector = self.detector, self.selector
+        view_of = self.now_ms, self.round_number, self.dispatch_number
+        for eligible in (detector.eligible(self.round_number), ~detector.gone):
+            cohort = selector.choose(view_of, self.cohort, eligible, detector.avoided(), deadline_ms)
             if cohort or (eligible & ~selector.stranded).any():
                 return cohort
         raise self._out_of_contacts()
@@ -45,8 +52,8 @@ class SynchronousController(Controller):
         return None
 
     def _send_models(self, cohort: list[int]) -> None:
-        number, conditions = self.round_number, self._conditions()
-        payloads = self.ground.dispatch(number, number, cohort) if cohort else {}
+        number, conditions = self.dispatch_number, self._conditions()
+        payloads = self.ground.dispatch(number, self.round_number, cohort) if cohort else {}
         exchanges = self.courier.send_models(number, self.now_ms, payloads, conditions)
         self.exchanges = {exchange.satellite: exchange for exchange in exchanges}
         self.events.push(min([conditions.deadline_ms, *(exchange.trained_ms for exchange in exchanges)]), Kind.TRAINED)
@@ -62,7 +69,8 @@ class SynchronousController(Controller):
                 self.courier.send_update(exchange, conditions)
         if exchanges and all(e.miss and e.miss.cause in (NO_CONTACT, NO_POWER) for e in exchanges):
             waiting = ~self.selector.stranded & ~self.detector.gone
-            if waiting.sum() == len(exchanges):
+            waiting[list(self.exchanges)] = False
+            if not waiting.any():
                 raise self._out_of_contacts()
         due_ms = max((exchange.arrived_ms for exchange in exchanges), default=NEVER)
         self.events.push(min(due_ms, conditions.deadline_ms), Kind.DUE)
