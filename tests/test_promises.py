@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import re
 import shutil
 
 import numpy as np
@@ -68,6 +69,13 @@ def test_a_stored_folder_gets_a_report(stored, kind):
 def test_a_stored_checkpoint_resumes(stored, fly):
     fedltsat.resume(stored / "run", rounds=12)
     assert_ends_like_a_fresh_run(stored / "run", fly)
+
+
+def test_a_stored_checkpoint_refuses_another_sky(stored):
+    scenario = stored / "run/scenario.toml"
+    scenario.write_text(re.sub(r"altitude=\d+", "altitude=1111", scenario.read_text()))
+    with pytest.raises(fedltsat.InputError, match=r"constellation\.orbits"):
+        fedltsat.resume(stored / "run", rounds=12)
 
 
 def fly_with_disks(scenario, rounds, folder, disks):

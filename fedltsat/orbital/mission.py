@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from fedltsat.errors import InputError, listing, log, suggestion
+from fedltsat.files.table import title_key
 from fedltsat.files.times import DAY_MS, iso, parse_time, to_ms
 from fedltsat.orbital.bodies import GroundStation, Ints, Mask, Passes, Satellite, join_passes
 from fedltsat.orbital.geometry.passes import find_passes
@@ -139,11 +140,14 @@ def _recorded_plan(
     passes = _only(recording.passes, np.array(satellites), np.array(stations))
     if not len(passes.start_ms):
         raise InputError(f"{constellation.orbits}: no pass joins the satellites and the stations that were picked.")
-    known = {station.name: station for station in read_stations(ground)}  # For their antennas, and the map.
+    known = {title_key(station.name): station for station in read_stations(ground)}  # For antennas, rates and the map.
     names = [recording.station_names[at] for at in stations]
+    if ground.stations and (missing := [name for name in names if title_key(name) not in known]):
+        log.warning(f"{ground.stations} lacks {listing(missing)}, so the default antennas and rates apply there.")
+    unplaced = GroundStation("", math.nan, math.nan, 0.0, math.nan, ground.antennas)
     return RecordedContactPlan(
         [recording.satellites[at] for at in satellites],
-        [known.get(name) or GroundStation(name, math.nan, math.nan, 0.0, math.nan, ground.antennas) for name in names],
+        [replace(known.get(title_key(name), unplaced), name=name) for name in names],
         [],
         int(passes.start_ms.min()) if start_ms is None else start_ms,
         passes,

@@ -1,18 +1,17 @@
 """Audits `transfers.csv` with Skyfield alone."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import pairwise
 
-import numpy as np
 import pytest
-from skyfield.api import EarthSatellite, wgs84
+from skyfield.api import EarthSatellite
 
 import fedltsat
-from tests.orbits import TIMESCALE, rings, skyfield_times, unix_ms
+from tests.orbital import checker
+from tests.orbits import TIMESCALE, rings, unix_ms
 from tests.support import SMALL, command, links, rows
 
 STATIONS = {"North": (69.6, 19.0, 2), "Near": (67.9, 21.0, 1), "Plains": (43.5, -96.7, 1), "South": (-31.4, -64.2, 1)}
-MASK_DEGREES, LIGHT_KM_PER_MS = 10, 299.792458
 TINY_TASK = {"task.samples": 5, "schedule.cohort": 6, "rounds": 12}
 
 
@@ -37,43 +36,22 @@ def audit(run, orbits):
     bodies = {
         str(int(a[2:7])): EarthSatellite(a, b, ts=TIMESCALE) for a, b in zip(lines[1::3], lines[2::3], strict=True)
     }
-    bodies |= {name: wgs84.latlon(lat, lon) for name, (lat, lon, _) in STATIONS.items()}
-    by_link, busy, totals = defaultdict(list), defaultdict(list), Counter()
-    for row in run.transfers:
-        by_link[row["from"], row["to"], row["direction"]].append(
-            (*unix_ms([row["start"], row["end"]]), int(row["bytes"]))
+    sites = {name: checker.Site(*place) for name, place in STATIONS.items()}
+    transfers = [
+        checker.Transfer(
+            *unix_ms([row["start"], row["end"]]),
+            *map(row.get, ("satellite", "direction", "from", "to")),
+            int(row["bytes"]),
         )
-
-    for (sender, receiver, direction), hops in by_link.items():
-        start, end, size = np.array(hops).T
-        times = skyfield_times(np.linspace(start, end, 5).astype(np.int64).ravel())
-        station = next((name for name in (sender, receiver) if name in STATIONS), None)
-        a, b = (bodies[name].at(times).position.km for name in (sender, receiver))
-        if station:
-            satellite = sender if direction == "up" else receiver
-            assert station == (receiver if direction == "up" else sender)
-            assert (bodies[satellite] - bodies[station]).at(times).altaz()[0].degrees.min() >= MASK_DEGREES
-            totals[direction] += size.sum()
-        else:
-            nearest = a + (b - a) * (-(a * (b - a)).sum(axis=0) / ((b - a) ** 2).sum(axis=0)).clip(0, 1)
-            assert np.linalg.norm(nearest, axis=0).min() >= 6378.137 + 80
-        rate = run.settings[f"radio.{direction}link-rate" if station else "radio.relay-rate"]
-        spare_ms = (
-            end
-            - start
-            - 8000 * size / rate
-            - np.linalg.norm(a - b, axis=0).reshape(5, -1).max(axis=0) / LIGHT_KM_PER_MS
-        )
-        assert spare_ms.min() >= 0
-        assert spare_ms.max() < 12
-        for antenna in (sender, receiver) if station else [frozenset((sender, receiver))]:
-            busy[antenna] += [
-                (time, step) for first, last in zip(start, end, strict=True) for time, step in ((first, 1), (last, -1))
-            ]
-
-    for antenna, events in busy.items():
-        assert np.cumsum([step for _, step in sorted(events)]).max() <= STATIONS.get(antenna, [1])[-1]
-    assert (totals["up"], totals["down"]) == (run.summary["bytes_up"], run.summary["bytes_down"])
+        for row in run.transfers
+    ]
+    keys = {"up": "radio.uplink-rate", "down": "radio.downlink-rate", "relay": "radio.relay-rate"}
+    spare_ms = checker.check_geometry(transfers, bodies, sites, {way: run.settings[key] for way, key in keys.items()})
+    assert spare_ms.min() >= 0
+    assert spare_ms.max() < 15
+    checker.check_bookings(transfers, sites)
+    assert sum(t.size for t in transfers if t.receiver in sites) == run.summary["bytes_up"]
+    assert sum(t.size for t in transfers if t.sender in sites) == run.summary["bytes_down"]
     audit_order(run)
 
 

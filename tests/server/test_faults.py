@@ -186,3 +186,13 @@ def test_a_saturated_quantiser_is_reported(fly):
 def test_a_run_that_would_not_fit_in_memory_is_warned_of(fly, monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 7000)
     assert "need up to 6.34 kB" in fly().summary["warnings"][0]  # 12 satellites × 11 vectors × 48 bytes.
+
+
+def test_epsilon_counts_a_round_whose_update_a_dead_relay_lost(fly):
+    private = RINGS | {"schedule.policy": "all", "solver.name": "noisy-gd", "rounds": 1}
+    clean = fly(private)
+    relay = next(row["from"] for row in clean.transfers if row["direction"] == "up" and row["from"] != row["satellite"])
+    # The relay goes down while the others train, so they train and send, and are not at fault.
+    run = fly(private | {"faults.outages": f"{relay}@0.05..0.1", "rounds": 3})
+    assert "relay down" in run.summary["faults"]
+    assert run.summary["epsilon"] == fly(private | {"rounds": 3}).summary["epsilon"]

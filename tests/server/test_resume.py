@@ -8,6 +8,7 @@ import time
 import pytest
 
 import fedltsat
+from fedltsat.records.checkpoint import read_checkpoint
 from fedltsat.records.folder import locked
 from tests.support import ROOT, SMALL, command, flags, results
 
@@ -112,3 +113,31 @@ def test_what_cannot_be_resumed_is_refused_and_left_as_it_was(fly):
     with pytest.raises(fedltsat.InputError, match="damaged"):
         fedltsat.resume(folder)
     assert results(folder) == before
+
+
+def test_an_asynchronous_run_killed_with_transfers_under_way_ends_like_one_never_stopped(fly, tmp_path):
+    slow = LONG | {"schedule.mode": "async", "rounds": 250, "radio.uplink-rate": 4, "radio.downlink-rate": 8}
+    folder, delays = tmp_path / "killed", random.Random(1)
+    for arguments in (["run", "--out", folder, *flags(slow)], ["resume", folder]):
+        assert stop_in_mid_run(arguments, folder, signal.SIGKILL, delays.uniform(0, 0.1))[0] == -signal.SIGKILL
+    assert read_checkpoint(folder / "checkpoint/state.safetensors")["controller"]["flown"]
+    resumed, whole = fedltsat.resume(folder), fly(slow)
+    assert results(folder) == results(whole.folder)
+    assert resumed.summary == whole.summary
+
+
+def test_a_changed_mission_is_refused_by_name_and_a_moved_file_is_not(fly, tmp_path):
+    (tmp_path / "sites.csv").write_text("name,latitude,longitude\nNorth,70,19\n")
+    run = fly({"ground.stations": tmp_path / "sites.csv", "rounds": 2})
+    scenario, before = run.folder / "scenario.toml", results(run.folder)
+    written = scenario.read_text()
+    scenario.write_text(written.replace("altitude=1500", "altitude=1400"))
+    with pytest.raises(fedltsat.InputError, match=r"constellation\.orbits \(was .*1500, is .*1400\)"):
+        fedltsat.resume(run.folder, rounds=4)
+    scenario.write_text(written.replace("sites.csv", "moved.csv"))
+    (tmp_path / "moved.csv").write_text("name,latitude,longitude\nNorth,71,19\n")
+    with pytest.raises(fedltsat.InputError, match=r"the contents of ground\.stations"):
+        fedltsat.resume(run.folder, rounds=4)
+    assert results(run.folder) == before
+    (tmp_path / "sites.csv").replace(tmp_path / "moved.csv")
+    assert fedltsat.resume(run.folder, rounds=4).summary["rounds"] == 4

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -70,4 +69,4 @@ class VaryingCapacity(Capacity):
 
     @cached_property
     def _carried(self) -> list[float]:
-        return list(accumulate((rate * RATE_STEP_MS for rate in self._rates), initial=0.0))
+        return [0.0, *(np.cumsum(self._rates) * RATE_STEP_MS).tolist()]
