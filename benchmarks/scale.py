@@ -20,6 +20,12 @@ def starlink() -> Iterator[str]:
     yield "{:.0f} s and {:.0f} MB, with a report of {:.2f} MB".format(*measured(settings))
 
 
+def asynchronous() -> Iterator[str]:
+    """all of Starlink, asynchronous, with 50 samples each, for 20,000 updates"""
+    settings = {"constellation.orbits": data("orbits/starlink.tle"), "schedule.cohort": 100, "task.samples": 50}
+    yield "{:.0f} s and {:.0f} MB, with a report of {:.2f} MB".format(*measured(settings | {"schedule.mode": "async"}))
+
+
 def tenfold() -> Iterator[str]:
     """ten times the satellites, the rounds or the model"""
     fleet = "walker-star:satellites={},planes={}".format
@@ -44,4 +50,4 @@ def startup() -> Iterator[str]:
         yield f"fedltsat {' '.join(arguments)}: {seconds:.2f} s"
 
 
-BENCHMARKS = {"starlink": starlink, "scaling": tenfold, "startup": startup}
+BENCHMARKS = {"starlink": starlink, "starlink-async": asynchronous, "scaling": tenfold, "startup": startup}

@@ -12,13 +12,11 @@ from tests.orbits import skyfield_times
 LIGHT_KM_PER_MS, EARTH_KM, GRAZING_KM = 299.792458, 6378.137, 80
 SAMPLE_MS = 10_000
 # ETSI EN 302 307-1, table 13: Es/N0 in dB, and bits in a symbol.
-DVB_S2 = np.array(
-    [
-        [-2.35, -1.24, -0.3, 1, 2.23, 3.1, 4.03, 4.68, 5.18, 5.5, 6.42, 6.62, 7.91, 8.97, 10.21, 11.03, 11.61, 12.73],
-        [0.491, 0.657, 0.79, 0.989, 1.189, 1.323, 1.488, 1.588, 1.655, 1.78, 1.789, 1.981, 2.229, 2.638, 2.967, 3.166, 3.301, 3.704],
-    ]
-)  # fmt: skip
-DVB_S2 = np.hstack([DVB_S2, [[13.64, 14.28, 15.69, 16.05], [3.952, 4.12, 4.398, 4.454]]])
+DVB_S2 = {
+    **{-2.35: 0.491, -1.24: 0.657, -0.3: 0.79, 1: 0.989, 2.23: 1.189, 3.1: 1.323, 4.03: 1.488, 4.68: 1.588},
+    **{5.18: 1.655, 5.5: 1.78, 6.42: 1.789, 6.62: 1.981, 7.91: 2.229, 8.97: 2.638, 10.21: 2.967, 11.03: 3.166},
+    **{11.61: 3.301, 12.73: 3.704, 13.64: 3.952, 14.28: 4.12, 15.69: 4.398, 16.05: 4.454},
+}
 
 
 class Transfer(NamedTuple):
@@ -58,7 +56,7 @@ def bits_per_second(rate, range_km):
     ghz, eirp, gt, baud, loss = rate
     path = 20 * np.log10(4 * np.pi * range_km * 1e3 * ghz * 1e9 / 299_792_458)
     snr = eirp - path - loss + gt + 228.6 - 10 * np.log10(baud) + 0.01
-    return baud * np.append(0, DVB_S2[1])[np.searchsorted(DVB_S2[0], snr, "right")]
+    return baud * np.array([0, *DVB_S2.values()])[np.searchsorted(list(DVB_S2), snr, "right")]
 
 
 def check_geometry(transfers, satellites, sites, rates, max_latitude=None):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fedltsat
+from fedltsat.files.plugins import load_plugin
 from tests.orbits import unix_ms
 from tests.support import ROOT, SMALL, command, links, results, rows
 
@@ -31,13 +32,20 @@ def test_a_policys_own_state_is_resumed(fly, mode):
 
 
 def test_the_example_policy_passes_over_satellites_that_are_low(fly):
-    def picks(least):
-        power = {"power.battery-wh": 8, "power.panel-watts": 1.8, "power.base-watts": 1, "computer.watts": 10}
-        policy = {"modules": ROOT / "examples", "schedule.policy": f"charged_first:ChargedFirst:least={least}"}
-        run = fly(power | policy | {"schedule.cohort": 2, "rounds": 30})
-        return [int(row["answered"]) for row in rows(run.folder / "satellites.csv")]
+    def least_charge_picked(least):
+        picked = []
 
-    assert np.ptp(picks(0.95)) > np.ptp(picks(0))
+        class Watched(load_plugin("charged_first:ChargedFirst", "policy", str(ROOT / "examples"))):
+            def choose(self, view):
+                chosen = super().choose(view)
+                picked.extend(view.charge[chosen])
+                return chosen
+
+        power = {"power.battery-wh": 8, "power.panel-watts": 20, "power.base-watts": 2, "computer.watts": 1}
+        fly(power | {"schedule.policy": Watched(least), "schedule.cohort": 2, "rounds": 30})
+        return min(picked)
+
+    assert least_charge_picked(0) < 0.95 <= least_charge_picked(0.95)
 
 
 def test_the_forecast_is_what_happens_to_a_satellite_that_is_alone(fly):
