@@ -13,6 +13,7 @@ from fedltsat.engines.flower import free_port, private_environment, started, sub
 from fedltsat.errors import InputError, log
 from fedltsat.records import folder as files
 from fedltsat.records.tables import RoundRow
+from fedltsat.server.memory import warn_if_too_large_for_flower
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.session import Options, Session
 
@@ -30,6 +31,7 @@ def run_on_ray(prepared: Prepared, folder: Path, options: Options) -> None:
     """The ServerApp runs in Flower's process, and carries on from the folder that is set up here."""
     with files.locked(folder):
         Session(prepared, folder, options).announce()  # Finds what is wrong with a checkpoint now.
+    warn_if_too_large_for_flower(len(prepared.mission.shares), prepared.learner.layout.first_weights.nbytes)
 
     with tempfile.TemporaryDirectory(prefix="fedltsat-") as name, (folder / LOG).open("ab") as output:
         home, port = Path(name), free_port()

@@ -15,7 +15,7 @@ from fedltsat.link.frames import Frame, FrameError, Kind
 from fedltsat.link.notes import Note, write_note
 from fedltsat.link.protocol import Body, Link
 from fedltsat.link.shared import SharedModel
-from fedltsat.link.storage import Kept, StoredVector, batches, gather, keep, vector_table
+from fedltsat.link.storage import Kept, StoredVector, batches, gather, keep, keep_rows, vector_table
 from fedltsat.link.sums import SumSizes
 from fedltsat.rng import Purpose, draw
 
@@ -119,7 +119,9 @@ class GroundEnd:
         rows = np.array(list(read), np.intp)
         updates = self._decode(rows, [body.code for _, body in read.values()])
         statistics = link.statistics.decode_rows([body.statistics for _, body in read.values()])
-        sound = np.isfinite(updates).all(axis=1) & np.isfinite(statistics).all(axis=1)
+        sound = np.isfinite(statistics).all(axis=1)
+        for batch in batches(len(rows), link.exact_up.size):
+            sound[batch] &= np.isfinite(updates[batch]).all(axis=1)
         refused |= dict.fromkeys(rows[~sound].tolist(), "not a number")
         for members in sums:
             added = set(members) - beside_sums
@@ -158,10 +160,14 @@ class GroundEnd:
                 continue
         return SumSizes(self.link, {s: len(data) for s, data in replies.items()}, bodies, samples or {})
 
+    def rejoining(self, satellites: Iterable[int]) -> list[int]:
+        """Those that have lost their state, and whose next frame will restore it."""
+        return [satellite for satellite in satellites if self.next_kinds[satellite] == Kind.REJOIN]
+
     def begin_epoch(self, update: Vector) -> None:
         """Restart the uplink's h of every satellite from one vector. Each is told so with its next frame."""
-        self.give_up(list(self.outstanding))
-        self.epoch_update, self.behind[:], self.heard_in_epoch[:] = update, True, False
+        assert not self.outstanding
+        self.epoch_update, self.behind[:], self.heard_in_epoch[:] = update, self.link.up.shares_memory, False
         if len(self.up_memory):
             self.up_memory[:] = update
 
@@ -182,6 +188,7 @@ class GroundEnd:
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Also takes the state of version 0.1, which has only the tags, the kinds and the memories."""
         vars(self).update({name: state[name] for name in _ARRAYS if name in state})
+        self.down_memory, self.up_memory = keep_rows(self.down_memory), keep_rows(self.up_memory)
         if "frames" in state:
             ends, decoded = state["frame_ends"].tolist(), list(state["decoded"])
             frames = [state["frames"][start:end] for start, end in pairwise(ends)]

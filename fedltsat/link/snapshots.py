@@ -1,14 +1,14 @@
 """A satellite's state as bytes: the same format in Flower's context, in a checkpoint and on disk."""
 
 import struct
-from collections.abc import MutableMapping
+from collections.abc import Iterable, MutableMapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fedltsat.errors import InputError
-from fedltsat.link.storage import StoredRows, Table
+from fedltsat.link.storage import StoredRows, Table, keep_rows
 
 # Format 1 has the same layout. Where the update is a model, its row for the uplink holds no residual.
 FORMAT = 2
@@ -41,9 +41,9 @@ class SnapshotStore:
             raise InputError(
                 f"Satellite state in format {version} is not one that this version reads. Upgrade fedltsat."
             )
-        both: Any = state[1:] if isinstance(state, list) else np.frombuffer(state, f"<f{itemsize}", offset=_HEAD.size)
-        if not isinstance(state, list):
-            both = both.reshape(2, rows, length)
+        both: Any = state[1:] if isinstance(state, list) else None
+        if both is None:
+            both = np.frombuffer(state, f"<f{itemsize}", offset=_HEAD.size).reshape(2, rows, length)
         if version == 1 and residual_row is not None:
             both = both.copy()
             both[:, residual_row] = 0
@@ -52,8 +52,15 @@ class SnapshotStore:
     def save(self, satellite: int, snapshots: list[Snapshot]) -> None:
         old, new = snapshots
         head = _HEAD.pack(FORMAT, new.rows.dtype.itemsize, *new.rows.shape, old.tag, old.number, new.tag, new.number)
-        state = [head, old.rows, new.rows]
-        self.shelf[str(satellite)] = state if isinstance(new.rows, StoredRows) else as_bytes(state)
+        in_files = isinstance(new.rows, StoredRows) and isinstance(self.shelf, dict)
+        state = [head, keep_rows(old.rows) if in_files else old.rows, new.rows]
+        self.shelf[str(satellite)] = state if in_files else as_bytes(state)
+
+    def acknowledge(self, satellites: Iterable[int]) -> None:
+        """Free the files of each older snapshot. Only a simulation can know that the ground has the newer one."""
+        for satellite in satellites:
+            if isinstance(self.shelf.get(str(satellite)), list) and (held := self.load(satellite)):
+                self.save(satellite, [held[-1], held[-1]])
 
 
 def as_bytes(state: bytes | list[Any]) -> bytes:

@@ -6,9 +6,10 @@ A file is named after its content and never changes, so equal vectors share one,
 import hashlib
 import os
 import shutil
+import uuid
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 from fedltsat.link.codec import Vector
 
 BATCH_BYTES = 2**26  # Satellites are worked on together until their vectors take this much.
+_PREFIX = ".vectors-"
 _active: ContextVar["VectorFolder | None"] = ContextVar("vector_folder", default=None)
 
 
@@ -31,24 +33,25 @@ class StoredVector:
     dtype: np.dtype[Any]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vector:
-        return np.asarray(np.fromfile(self.path, self.dtype), dtype)
+        return np.asarray(self.part(slice(None)), dtype)
+
+    def __len__(self) -> int:
+        return self.path.stat().st_size // self.dtype.itemsize
+
+    def part(self, entries: slice) -> Vector:
+        start, stop, _ = entries.indices(len(self))
+        return np.fromfile(self.path, self.dtype, stop - start, offset=start * self.dtype.itemsize)
 
 
 class VectorFolder:
-    """Holds the files of one process's vectors. The folder is made on first use."""
+    """Holds the files of a run's vectors, in a hidden folder that is made on first use. The caller holds the lock."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, run: Path) -> None:
+        for stale in run.glob(f"{_PREFIX}*"):  # A process that was killed left it.
+            shutil.rmtree(stale, ignore_errors=True)
+        self.path = run / f"{_PREFIX}{uuid.uuid4().hex[:8]}"
         self._vectors: weakref.WeakValueDictionary[str, StoredVector] = weakref.WeakValueDictionary()
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Within this block `keep` and `vector_table` store here."""
-        token = _active.set(self)
-        try:
-            yield
-        finally:
-            _active.reset(token)
+        self.close = weakref.finalize(self, _remove, self.path, os.getpid())
 
     def store(self, vector: Vector) -> StoredVector:
         vector = np.ascontiguousarray(vector)
@@ -89,11 +92,15 @@ class StoredRows:
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, index: Any) -> Vector:
-        if isinstance(index, tuple):
-            rows = self[index[0]]
-            return np.asarray(rows[(*[slice(None)] * (rows.ndim - 1), *index[1:])])
-        places = np.arange(len(self))[index]
-        return gather([self.rows[at] for at in places]) if places.ndim else np.asarray(self.rows[places])
+        """Some rows, or as `[rows, start:stop]` some columns of them."""
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        places = np.arange(len(self))[rows]
+        if not places.ndim:
+            return self.rows[int(places)].part(columns)
+        result = np.empty((len(places), len(range(self.shape[1])[columns])), self.dtype)
+        for row, at in zip(result, places.tolist(), strict=True):
+            row[:] = self.rows[at].part(columns)
+        return result
 
     def __setitem__(self, index: Any, vectors: Vector) -> None:
         places = np.atleast_1d(np.arange(len(self))[index]).tolist()
@@ -107,11 +114,21 @@ class StoredRows:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self), self.rows[0].path.stat().st_size // self.dtype.itemsize
+        return len(self), len(self.rows[0])
 
 
 Kept: TypeAlias = Vector | StoredVector
 Table: TypeAlias = Vector | StoredRows
+
+
+@contextmanager
+def storing_in(folder: VectorFolder | None) -> Iterator[None]:
+    """Within this block `keep`, `keep_rows` and `vector_table` store there, or with None in memory."""
+    token = _active.set(folder)
+    try:
+        yield
+    finally:
+        _active.reset(token)
 
 
 def active_folder() -> VectorFolder | None:
@@ -124,9 +141,10 @@ def keep(vector: Vector) -> Kept:
     return folder.store(vector) if folder else vector.copy()
 
 
-def keep_rows(rows: Vector) -> Table:
-    folder = _active.get()
-    return StoredRows([folder.store(row) for row in rows], folder) if folder and len(rows) else rows
+def keep_rows(rows: Table) -> Table:
+    if isinstance(rows, StoredRows) or not len(rows) or (folder := _active.get()) is None:
+        return rows
+    return StoredRows([folder.store(row) for row in rows], folder)
 
 
 def vector_table(first: Vector, count: int) -> Table:
@@ -139,7 +157,7 @@ def gather(vectors: Sequence[Kept]) -> Vector:
     """The vectors as the rows of a matrix, read one at a time."""
     if not (vectors and isinstance(vectors[0], StoredVector)):
         return np.array(vectors)
-    rows = np.empty((len(vectors), vectors[0].path.stat().st_size // vectors[0].dtype.itemsize), vectors[0].dtype)
+    rows = np.empty((len(vectors), len(vectors[0])), vectors[0].dtype)
     for row, vector in zip(rows, vectors, strict=True):
         row[:] = np.asarray(vector)
     return rows
@@ -152,7 +170,7 @@ def batches(count: int, bytes_each: int) -> list[slice]:
 
 
 def content_name(vector: NDArray[Any]) -> str:
-    return f"{hashlib.sha256(vector.data).hexdigest()[:32]}.{vector.dtype.name}"
+    return f"{hashlib.sha256(vector.reshape(-1).view(np.uint8).data).hexdigest()[:32]}.{vector.dtype.name}"
 
 
 def link_or_copy(source: Path, target: Path) -> None:
@@ -164,4 +182,5 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 def _remove(path: Path, owner: int) -> None:
     if os.getpid() == owner:  # A forked worker's copy of the object does not own the file.
-        path.unlink(missing_ok=True)
+        with suppress(OSError):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -1,4 +1,7 @@
-"""Checkpoints: one safetensors file, whose metadata holds as JSON all that is not an array."""
+"""Checkpoints: one safetensors file, whose metadata holds as JSON all that is not an array.
+
+Large arrays lie beside it in files of their own, which one checkpoint hands on to the next.
+"""
 
 import json
 from collections.abc import Mapping
@@ -16,22 +19,28 @@ from safetensors.numpy import save_file
 from fedltsat.errors import InputError
 from fedltsat.files.atomic import replacing
 from fedltsat.files.attributes import Attributes, restore
+from fedltsat.link.storage import StoredRows, StoredVector, active_folder
+from fedltsat.records.array_files import ArrayFiles
 
 __all__ = ["read_checkpoint", "restore", "write_checkpoint"]
 
 FORMAT = 2
+FILE_BYTES = 2**22  # An array of this size gets a file.
 _Arrays = dict[str, NDArray[Any]]
 
 
 def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:
     arrays: _Arrays = {}
-    tree = json.dumps(_encode(dict(state), arrays, ()))
+    files = ArrayFiles(path.with_name("arrays"))
+    tree = json.dumps(_encode(dict(state), arrays, files, ()))
+    files.commit()
     arrays["tree"] = np.frombuffer(tree.encode(), np.uint8)
     with replacing(path) as temporary:
         try:
             save_file(arrays, temporary, metadata={"format": str(FORMAT)})
         except SafetensorError as error:
             raise OSError(str(error)) from error
+    files.remove_others()
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -40,19 +49,22 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
             if (version := (file.metadata() or {}).get("format")) not in ("1", str(FORMAT)):
                 raise InputError(f"{path}: format {version!r} is not one that this version reads. Upgrade fedltsat.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        return dict(_decode(json.loads(arrays["tree"].tobytes()), arrays)) | {"format": int(version)}
+        files = ArrayFiles(path.with_name("arrays"))
+        return dict(_decode(json.loads(arrays["tree"].tobytes()), arrays, files)) | {"format": int(version)}
     except (SafetensorError, OSError, KeyError, json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: the checkpoint is damaged: {error}.") from None
 
 
-def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:
+def _encode(value: Any, arrays: _Arrays, files: ArrayFiles, parents: tuple[int, ...]) -> Any:
     def keep(kind: str, array: NDArray[Any]) -> Any:
-        name = str(len(arrays))
-        arrays[name] = np.ascontiguousarray(array).reshape(array.shape)
+        array = np.ascontiguousarray(array).reshape(array.shape)
+        if array.nbytes >= FILE_BYTES and array.dtype.kind in "biuf":
+            return {kind: [files.add(array), *array.shape]}
+        arrays[name := str(len(arrays))] = array
         return {kind: name}
 
     def each(items: Any) -> list[Any]:
-        return [_encode(item, arrays, (*parents, id(value))) for item in items]
+        return [_encode(item, arrays, files, (*parents, id(value))) for item in items]
 
     match value:
         case np.generic():
@@ -63,6 +75,10 @@ def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:
             return keep("array", value)
         case bytes():
             return keep("bytes", np.frombuffer(value, np.uint8))
+        case StoredVector():
+            return {"vector": files.add(value)}
+        case StoredRows():
+            return {"rows": each(value.rows)}
         case ArrayRecord():
             return {"record": each((name, array.numpy()) for name, array in value.items())}
         case dict():
@@ -74,14 +90,18 @@ def _encode(value: Any, arrays: _Arrays, parents: tuple[int, ...]) -> Any:
     return {"object": each(getattr(value, "__dict__", {}).items() if plain else ())}
 
 
-def _decode(tree: Any, arrays: _Arrays) -> Any:
+def _decode(tree: Any, arrays: _Arrays, files: ArrayFiles) -> Any:
     if not isinstance(tree, dict):
         return tree
     ((kind, content),) = tree.items()
     if kind in ("array", "scalar", "bytes"):
-        array = arrays[content]
+        array = arrays[content] if isinstance(content, str) else files.array(content[0]).reshape(content[1:])
         return array if kind == "array" else array[()] if kind == "scalar" else array.tobytes()
-    items = [_decode(item, arrays) for item in content]
+    if kind == "vector":
+        return files.vector(content)
+    items = [_decode(item, arrays, files) for item in content]
+    if kind == "rows":
+        return StoredRows(items, folder) if (folder := active_folder()) else np.array(items)
     if kind == "record":
         return ArrayRecord({name: Array(array) for name, array in items})
     return (

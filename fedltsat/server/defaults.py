@@ -30,7 +30,8 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
         raise InputError("solver.workers: more than 1 needs Linux, solver.device=cpu and solver.threads=1.")
     learner = make_learner(settings, mission.listed)
     flying = len(mission.shares)
-    warn_if_too_large(flying, learner.layout.first_weights.nbytes, simulated=read_data)
+    together = flying if settings.schedule.policy == "all" else settings.schedule.cohort
+    warn_if_too_large(flying, together, learner.layout.first_weights.nbytes, simulated=read_data)
 
     curvature = learner.curvature or Curvature(0.0, 0.0)
     cohort = _at_work(settings.schedule, flying)

@@ -11,6 +11,7 @@ from fedltsat.link.ground import DIVERGED, SPOILT, GroundEnd, IncomingBatch
 from fedltsat.node_config import NodeConfig, make_link
 from fedltsat.orbital.network.faults import Miss
 from fedltsat.orbital.schedule.exchange import Payload, Receipt, Trained, Workload
+from fedltsat.server.epochs import learn_rows, require_useful_sums
 from fedltsat.server.nodes import Nodes, Reply, pack_replies, unpack_replies
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.scoring import Scorer, diverged
@@ -37,6 +38,8 @@ class GroundServer:
         self.link = link = make_link(settings, layout, satellite_half(strategy))
         self.ground_end = GroundEnd(link, flying)
         self.coordinator = coordinate(strategy, layout.first_weights, shapes, settings.run.seed)
+        if settings.uplink.sum_in_orbit:
+            require_useful_sums(settings, link, self.coordinator)
         self.scorer = Scorer(settings, self.learner, self.mission.shares)
         self.workload = Workload.of(settings, link.downlink_bytes, link.uplink_bytes, prepared.train_ms)
         self.config = NodeConfig(settings, mission_id, flying, self.mission.listed, self.scorer.needs_models)
@@ -44,6 +47,7 @@ class GroundServer:
 
         self.statistics = layout.first_statistics
         self.gradients_per_round = 0
+        self.heard = [0, 0]  # The frames that reached the ground, and their bytes.
         self.not_finite = 0  # Updates in a row whose training diverged.
         # For each satellite: how many models it was sent, and the round and the model's version of the last.
         self.dispatched, self.sent_in, self.sent_at_version = np.zeros((3, flying), np.int64)
@@ -54,6 +58,8 @@ class GroundServer:
         return self.nodes.offline()
 
     def dispatch(self, number: int, round_number: int, satellites: list[int]) -> dict[int, Payload]:
+        if self.settings.uplink.sum_in_orbit:
+            learn_rows(self.ground_end.rejoining(satellites), self.ground_end, self.coordinator)
         members, y = self.coordinator.configure(round_number, satellites)
         y, recall, notes = np.asarray(y, self.link.first_model.dtype), self.coordinator.recall, self.coordinator.notes
         batch = self.ground_end.send(number, members, y, self.statistics, recall, notes)
@@ -80,9 +86,13 @@ class GroundServer:
     def absorb(
         self, round_number: int, arrived: list[int], sums: Sequence[list[int]], missed: Iterable[int]
     ) -> Receipt:
+        singly = set(arrived).difference(*sums)
+        sizes = [*map(self.sum_size, sums), *(len(self.replies[satellite].frame) for satellite in singly)]
+        self.heard = [self.heard[0] + len(sizes), self.heard[1] + sum(sizes)]
         replies = {satellite: self.replies.pop(satellite) for satellite in arrived}
         batch = self.ground_end.receive({satellite: reply.frame for satellite, reply in replies.items()}, sums)
         _warn_if("uplink", batch.saturated)
+        self.nodes.acknowledge(batch.satellites)
         staleness = self.coordinator.version - self.sent_at_version[batch.satellites]
         if batch.satellites:
             self._aggregate(round_number, batch, [replies[satellite] for satellite in batch.satellites], staleness)
@@ -97,6 +107,8 @@ class GroundServer:
         return Receipt(dict(zip(batch.satellites, staleness.tolist(), strict=True)), refused)
 
     def retire(self, satellite: int) -> None:
+        if self.settings.uplink.sum_in_orbit:
+            learn_rows([satellite], self.ground_end, self.coordinator)
         self.coordinator.retire(satellite)
 
     def measure(self, round_number: int, *, last: bool = False) -> dict[str, Any]:
@@ -105,8 +117,9 @@ class GroundServer:
     def figures(self, bytes_up: int, *, with_classes: bool) -> dict[str, Any]:
         """What the summary says of the model, the messages and privacy."""
         link, solver = self.link, self.settings.solver
+        frames, size = self.heard if self.heard[0] else (1, link.uplink_bytes)
         figures: dict[str, Any] = {
-            "uncompressed_bytes_up": bytes_up * link.uncompressed_uplink_bytes // link.uplink_bytes,
+            "uncompressed_bytes_up": bytes_up * frames * link.uncompressed_uplink_bytes // size,
             "message_bytes_up": link.uplink_bytes,
             "message_bytes_down": link.downlink_bytes,
             "weights": link.length,
@@ -121,6 +134,7 @@ class GroundServer:
 
     def state_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _PLAIN_STATE} | {
+            "heard": self.heard,
             "distances": self.scorer.distances,
             "replies": pack_replies(self.replies),
             "ground_end": self.ground_end.state_dict(),
@@ -130,6 +144,7 @@ class GroundServer:
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         restore(self, {name: state[name] for name in _PLAIN_STATE})
         self.scorer.distances, self.replies = state["distances"], unpack_replies(state["replies"])
+        self.heard = state.get("heard", self.heard)
         self.ground_end.load_state_dict(state["ground_end"])
         self.coordinator.load_state_dict(state["coordinator"])
 

@@ -15,7 +15,7 @@ from flwr.serverapp import Grid
 from fedltsat import node_config as keys
 from fedltsat.errors import RunError, log
 from fedltsat.link.frames import number_of
-from fedltsat.link.snapshots import as_bytes
+from fedltsat.link.snapshots import SnapshotStore, as_bytes
 from fedltsat.node_config import from_records, partition_of, to_records
 
 _ERRORS_IN_THE_APP = (ErrorCode.CLIENT_APP_RAISED_EXCEPTION, ErrorCode.LOAD_CLIENT_APP_EXCEPTION)
@@ -111,6 +111,11 @@ class Nodes:
             if replies.keys() - satellites:
                 log.warning(f"Node {partition} answered for a satellite that is not its own. That answer was ignored.")
         return answers
+
+    def acknowledge(self, satellites: Sequence[int]) -> None:
+        """The ground has accepted these satellites' replies, so in this process they need not be able to undo them."""
+        if self._shelf is not None:
+            SnapshotStore(self._shelf).acknowledge(satellites)
 
     def collect_states(self) -> dict[str, Any]:
         """The state of simulated satellites, which have no disk of their own."""

@@ -17,6 +17,7 @@ from safetensors.torch import save
 from fedltsat.errors import InputError, Remarks, RunError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.link.frames import OVERHEAD_BYTES
+from fedltsat.link.storage import VectorFolder, storing_in
 from fedltsat.orbital.schedule.exchange import Round
 from fedltsat.orbital.schedule.modes import CONTROLLERS
 from fedltsat.orbital.schedule.prelude import exchange_once
@@ -26,6 +27,7 @@ from fedltsat.records.metrics import RunMetrics
 from fedltsat.records.sky import describe_sky
 from fedltsat.records.tables import DETAILS, RoundRow, Tables, write_satellites
 from fedltsat.server.ground_server import GroundServer
+from fedltsat.server.memory import needs_files, warn_if_disk_is_short
 from fedltsat.server.nodes import Nodes
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.resuming import fingerprint, from_format_1, require_same_mission
@@ -53,8 +55,11 @@ class Session:
     def __init__(self, prepared: Prepared, folder: Path, options: Options) -> None:
         self.prepared, self.folder, self.options = prepared, folder, options
         settings, path = prepared.settings, folder / files.CHECKPOINT
-        self.saved = read_checkpoint(path) if path.exists() else {}
-        self.server = GroundServer(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
+        self._size = len(prepared.mission.shares), prepared.learner.layout.first_weights.nbytes
+        self._vectors = VectorFolder(folder) if needs_files(*self._size) else None
+        with storing_in(self._vectors):
+            self.saved = read_checkpoint(path) if path.exists() else {}
+            self.server = GroundServer(prepared, self.saved.get("mission_id") or uuid.uuid4().hex)
         self.controller = CONTROLLERS[settings.schedule.mode](
             prepared.mission.contacts, settings, self.server.workload, prepared.outages, self.server
         )
@@ -63,7 +68,8 @@ class Session:
         # A study finds its runs by these digests, so they cannot have changed.
         self._inputs = {} if options.lean else input_digests(settings)
         if self.saved:
-            self._restore()
+            with storing_in(self._vectors):
+                self._restore()
         elif (folder / files.SUMMARY).exists() and files.read_json(folder / files.SUMMARY)["status"] == "done":
             raise InputError(f"{folder}: has no checkpoint, so it cannot be resumed.")
         if (done := self.metrics.rounds) > settings.run.rounds:
@@ -79,7 +85,8 @@ class Session:
     def fly(self, grid: Grid) -> None:
         """Run the remaining rounds. However that ends, the folder says so."""
         try:
-            self._fly(grid)
+            with storing_in(self._vectors):
+                self._fly(grid)
         except OSError as error:
             if error.filename and not Path(error.filename).is_relative_to(self.folder):
                 raise  # Not ours: a task's own file.
@@ -87,6 +94,9 @@ class Session:
             raise RunError(
                 f"{self.folder}: cannot be written: {cause}. Make room, then use `fedltsat resume`."
             ) from None
+        finally:
+            if self._vectors:
+                self._vectors.close()
 
     def _restore(self) -> None:
         saved = self.saved
@@ -105,6 +115,7 @@ class Session:
         tables = Tables(self.folder, mission.contacts, self.saved.get("lengths", {}), left_out)
         with closing(tables), self.remarks, np.errstate(all="ignore"):
             self.announce()
+            warn_if_disk_is_short(self.folder, *self._size)
             if not self.options.lean:
                 files.write_json(self.folder / files.SKY, describe_sky(mission.contacts), indent=None)
             try:

@@ -18,7 +18,7 @@ from fedltsat.files.attributes import restore
 from fedltsat.files.keeper import Keeper
 from fedltsat.link.compressors import Vector
 from fedltsat.link.notes import Note
-from fedltsat.link.storage import StoredRows, StoredVector
+from fedltsat.link.storage import StoredRows, StoredVector, active_folder, storing_in
 from fedltsat.settings.sections.learning import CONFIG_KEYS
 from fedltsat.strategies.algorithm import Algorithm, Updates
 from fedltsat.strategies.arrays import shaped_like, to_vector, vector_records, vectors_in
@@ -45,7 +45,10 @@ class Coordinator:
         self.needs_sent = isinstance(strategy, Algorithm) and type(strategy).absorb is not Algorithm.absorb
         self.wiring = Wiring(strategy if isinstance(strategy, Algorithm) else FlowerClient(), first_model)
         if isinstance(strategy, Algorithm):
-            strategy.begin(first_model.copy())
+            # A user's own ground half may take the ledger for an array, so there it stays one.
+            halves = (getattr(type(strategy), name) for name in ("begin", "model", "broadcast", "absorb"))
+            with storing_in(active_folder() if all(f.__module__.startswith("fedltsat.") for f in halves) else None):
+                strategy.begin(first_model.copy())
         self._keeper = Keeper(strategy, leaves=(StoredRows, StoredVector))
 
     def configure(self, round_number: int, cohort: list[int]) -> tuple[list[int], Vector]:
@@ -66,15 +69,15 @@ class Coordinator:
     def recall(self, satellite: int) -> Vector:
         """The satellite's last update, from which it can rejoin. A ledger may hold only the last vectors of it."""
         update: Vector = self.wiring.first_up.copy()
-        if self._ledger is not None and len(row := self._ledger.latest[satellite]) <= len(update):
+        if self.ledger is not None and len(row := self.ledger.latest[satellite]) <= len(update):
             update[-len(row) :] = row
-        if self._ledger is None or getattr(self.strategy, "sends_model", False):
+        if self.ledger is None or getattr(self.strategy, "sends_model", False):
             update[: self.wiring.length] = self.model()
         return update
 
     def retire(self, satellite: int) -> None:
-        if self._ledger:
-            self._ledger.retire(satellite)
+        if self.ledger:
+            self.ledger.retire(satellite)
 
     def state_dict(self) -> dict[str, Any]:
         return {"kept": self._keeper.save(), "version": self.version}
@@ -89,7 +92,7 @@ class Coordinator:
         return self.state_dict()
 
     @property
-    def _ledger(self) -> UpdateTable | None:
+    def ledger(self) -> UpdateTable | None:
         ledger = getattr(self.strategy, "ledger", None)
         return ledger if isinstance(ledger, UpdateTable) else None
 

@@ -26,6 +26,7 @@ class FedDyn(Algorithm):
 
     alpha: float = 0.1
     elementwise = True
+    needs_single_updates = False
 
     def initial_state(self, model: Vector) -> State:
         return State(x=model, z=np.zeros_like(model))

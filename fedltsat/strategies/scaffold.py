@@ -31,6 +31,7 @@ class Scaffold(Algorithm):
     broadcasts = ("w", "c")
     sends_model = True
     elementwise = True
+    needs_single_updates = False
 
     def initial_state(self, model: Vector) -> State:
         return State(x=model, z={"x": model, "c": np.zeros_like(model)})

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fedltsat.link.compressors import Vector
+from fedltsat.link.storage import batches, vector_table
 
 
 class UpdateTable:
@@ -14,15 +15,16 @@ class UpdateTable:
     """
 
     def __init__(self, first: Vector, satellites: int) -> None:
-        self.latest = np.tile(first, (satellites, 1))
+        self.latest = vector_table(first, satellites)
         self.counted = np.ones(satellites, bool)
         self.total: Vector = first.astype(np.float64) * satellites
 
     def record(self, satellites: Sequence[int], updates: Vector) -> None:
         rows = np.asarray(satellites)
-        self.total = self.total + (updates.astype(np.float64) - self.latest[rows] * self.counted[rows, None]).sum(
-            axis=0
-        )
+        for batch in batches(len(rows), self.total.nbytes):
+            change = updates[batch].astype(np.float64)
+            change -= self.latest[rows[batch]] * self.counted[rows[batch], None]
+            self.total = self.total + change.sum(axis=0)
         self.latest[rows], self.counted[rows] = updates, True
 
     def retire(self, satellite: int) -> None:
@@ -30,11 +32,18 @@ class UpdateTable:
             self.total = self.total - self.latest[satellite]
             self.counted[satellite] = False
 
+    def level(self) -> None:
+        """Set every row to the mean."""
+        self.latest[:] = mean = self.mean()
+        self.total = mean.astype(np.float64) * np.count_nonzero(self.counted)
+
     def mean(self) -> Vector:
         return (self.total / np.count_nonzero(self.counted)).astype(self.latest.dtype)
 
     def trimmed_mean(self, trim: float) -> Vector:
         """The mean of each entry, without this share of its greatest and of its least values. 0.5 is the median."""
-        rows = np.sort(self.latest[self.counted], axis=0)
-        cut = min(int(trim * len(rows)), (len(rows) - 1) // 2)
-        return np.asarray(rows[cut : len(rows) - cut].mean(axis=0))
+        count, result = int(self.counted.sum()), np.empty(len(self.total), self.latest.dtype)
+        cut = min(int(trim * count), (count - 1) // 2)
+        for columns in batches(len(result), count * result.itemsize):
+            result[columns] = np.sort(self.latest[self.counted, columns], axis=0)[cut : count - cut].mean(axis=0)
+        return result
