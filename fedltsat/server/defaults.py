@@ -39,7 +39,7 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
         settings = changed(
             settings, {"strategy.relaxation": float(multiple.removesuffix("N/C") or 1) * flying / cohort}
         )
-    samples = _largest_share(learner, mission.shares, read_data) if solver.epochs else 0
+    samples = _largest_share(learner, mission.shares, read_data) if solver.epochs or learner.curvature else 0
     problem = problem_for(solver, flying, cohort, samples, curvature.least, curvature.greatest)
     derived = derived_settings(settings, problem, learner.layout.first_weights) | {
         "constellation.start": iso(mission.contacts.start_ms),

@@ -11,7 +11,18 @@ from fedltsat.strategies.algorithm import Algorithm, LocalSolver, Problem, State
 
 @dataclass
 class FedAvg(Algorithm):
-    """A satellite trains from y and sends its model. The ground averages the last cohort's."""
+    """A satellite trains from y and sends its model. The ground averages the last cohort's.
+
+    With momentum β or a learning rate η, the ground sets v = βv + mean(x − y), and w += ηv.
+
+    Args:
+        weighted: Weigh each model by its satellite's samples. Default: off, and in a run on for a network.
+        server_momentum: β, as in FedAvgM. Default: 0.
+        server_learning_rate: η. Default: 1.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": "fedavg", "strategy.server-momentum": 0.7, "rounds": 2})
+    """
 
     weighted: bool = False
     server_momentum: float = field(default=0.0, kw_only=True)

@@ -49,7 +49,7 @@ class FedDyn(Algorithm):
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
-        return {"alpha": problem.smoothness if problem.convexity else 0.05 / problem.stride}
+        return {"alpha": 2 * problem.smoothness if problem.convexity else 0.05 / problem.stride}
 
     def default_step_size(self, problem: Problem) -> float:
         return 1 / (problem.smoothness + self.alpha)

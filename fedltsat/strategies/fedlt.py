@@ -14,8 +14,18 @@ class FedLT(Algorithm):
 
         x_i ≈ argmin f_i(w) + ‖w − (2y − z_i)‖² / 2ρ,    z_i += 2(x_i − y).
 
-    `relaxation` replaces the last 2, and `warm_start` starts the minimisation at y and not at x_i.
-    Neither moves the fixed point, and networks need both.
+    `relaxation` and `warm_start` do not move the fixed point, and networks need both. In a run, the defaults of the
+    first three arguments follow the task.
+
+    Args:
+        rho: ρ, how far a satellite may stray from y. A smaller one holds the fleet closer together. Default: 1.
+        relaxation: The factor in the update of z. Default: 2, as published. Networks want N/C.
+        warm_start: Start the minimisation at y and not at x_i. Default: off.
+        aggregate: `mean`, or against faulty satellites `median` or `trimmed-mean`. Default: `mean`.
+        trim: The share that `trimmed-mean` cuts from each end. Default: 0.2.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": fedltsat.FedLT(rho=3.0), "rounds": 2})
     """
 
     rho: float = 1.0
@@ -42,7 +52,8 @@ class FedLT(Algorithm):
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
         if problem.convexity:
-            return {"rho": 1 / math.sqrt(problem.convexity * problem.smoothness)}
+            # Adam's steps are too short to catch up from a model that is many rounds old.
+            return {"rho": 1 / math.sqrt(problem.convexity * problem.smoothness), "warm_start": problem.adaptive}
         # The mean over all N then moves as far as the cohort did.
         # A ρ well below relaxation × stride lets z oscillate.
         relaxation = problem.satellites / problem.cohort

@@ -10,7 +10,15 @@ from fedltsat.strategies.fedavg import FedAvg
 
 @dataclass
 class FedProx(FedAvg):
-    """FedAvg, with μ/2 ‖w − y‖² added to each satellite's loss."""
+    """FedAvg, with μ/2 ‖w − y‖² added to each satellite's loss.
+
+    Args:
+        weighted: As in `FedAvg`, like `server_momentum` and `server_learning_rate`. Default: off.
+        mu: μ. Default: 0.01, and in a run it follows the task.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": "fedprox", "strategy.mu": 0.5, "rounds": 2})
+    """
 
     mu: float = 0.01
     elementwise = True

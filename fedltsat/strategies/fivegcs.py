@@ -16,6 +16,14 @@ class FiveGCS(Algorithm):
         w ≈ argmin F_i(w) + τ/2 ‖w − y − u_i/τ‖²,    u_i = ∇F_i(w),
 
     and after a cohort of C the ground sets x = y − η(N/C)(v_new − v_old). Here `z` is u_i.
+
+    Args:
+        eta: η, the ground's step size. Default: 0.3.
+        tau: τ, the dual step size. Default: 0.02.
+        mu: μ, the strong convexity of each loss. Default: 0. In a run, all three follow the task.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": "5gcs", "rounds": 2})
     """
 
     eta: float = 0.3
@@ -57,7 +65,7 @@ class FiveGCS(Algorithm):
     def defaults(cls, problem: Problem) -> dict[str, Any]:
         if problem.convexity:
             return {
-                "eta": 1.2 / problem.smoothness,
+                "eta": 1.2 * problem.steadiness / problem.smoothness,
                 "tau": 2 * problem.smoothness / problem.satellites,
                 "mu": problem.convexity,
             }

@@ -15,6 +15,12 @@ class LED(Algorithm):
 
     With everyone taking part this is the published rule, whose dual is z_i − y.
     Written so, the duals sum to zero under any cohort.
+
+    Args:
+        beta: β, the step size of the dual correction. Default: 0.1, and in a run it follows the solver.
+
+    Example:
+        >>> run = fedltsat.run(settings={"strategy.name": "led", "rounds": 2})
     """
 
     beta: float = 0.1
@@ -26,7 +32,11 @@ class LED(Algorithm):
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
-        return {"beta": (2 if problem.convexity else 0.1) / (problem.steps * problem.boost)}
+        if not problem.convexity:
+            return {"beta": 0.1 / (problem.steps * problem.boost)}
+        # β/γ is what moves the dual, so β follows the step size.
+        plain = 10 * problem.step_size if problem.adaptive else problem.steadiness
+        return {"beta": min(2 / problem.steps, plain) / problem.boost}
 
     def default_step_size(self, problem: Problem) -> float:
         return min(2 / problem.steps, 1) / problem.smoothness

@@ -17,3 +17,4 @@ class Problem:
     stride: float
     boost: float = 1.0  # How many times further momentum carries a round's steps.
     adaptive: bool = False  # Whether the steps, like Adam's, do not scale with the gradient.
+    steadiness: float = 1.0  # The share of the longest stable step that the noise in the gradients allows.

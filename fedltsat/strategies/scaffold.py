@@ -60,4 +60,4 @@ class Scaffold(Algorithm):
         return {"fresh_gradient": problem.adaptive}
 
     def default_step_size(self, problem: Problem) -> float:
-        return 0.5 / (problem.steps * problem.smoothness)
+        return 0.35 / (problem.steps * problem.smoothness)

@@ -7,6 +7,7 @@ from fedltsat.strategies.problem import Problem
 
 NETWORK_STEP_SIZE = 0.05
 ADAM_STEP_SIZE = 1e-3
+STEADY_BATCH = 500  # A gradient of this many samples is taken to be as good as exact.
 
 
 def problem_for(
@@ -18,13 +19,24 @@ def problem_for(
     # Adam's steps do not scale with the gradient, so it is taken to go as far as descent at its default.
     stride = solver.reach(steps) * (NETWORK_STEP_SIZE if adaptive else step_size)
     boost = solver.reach(steps) / steps
-    return Problem(satellites, cohort, steps, convexity, smoothness, step_size, stride, boost, adaptive)
+    steadiness = _steadiness(solver, samples, smoothness - convexity) if convexity else 1.0
+    return Problem(satellites, cohort, steps, convexity, smoothness, step_size, stride, boost, adaptive, steadiness)
+
+
+def _steadiness(solver: Solver, samples: int, data_curvature: float) -> float:
+    """The error that noise leaves grows as the step size over the batch size, so the one shrinks with the other."""
+    if solver.is_private:
+        # The batch whose gradient is as noisy. One sample's varies by about half the curvature in each entry.
+        return min(1.0, max(data_curvature, 1e-6) / 2 * (samples / (solver.noise * solver.clip)) ** 2 / STEADY_BATCH)
+    return min(1.0, solver.batch_of(samples) / min(samples, STEADY_BATCH))
 
 
 def convex_step_size(solver: Solver, problem: Problem, plain: float, pull: float) -> float:
     """From an algorithm's `plain` step size, and the weight of the `pull` that it adds to each loss."""
     if problem.adaptive:
         return problem.step_size
+    if problem.steadiness < 1:
+        plain = min(plain, problem.steadiness / (problem.smoothness + pull))
     step_size = plain / problem.boost
     if solver.inertia:
         step_size = min(step_size, _without_overshoot(solver.inertia, problem.steps) / (problem.smoothness + pull))

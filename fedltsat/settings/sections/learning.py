@@ -16,7 +16,7 @@ class FedLT(Named):
         "Factor in the update of z: 2 as published, and `N/C` for networks. A multiple such as `2N/C` also works.",
         union_mode="left_to_right",
     )
-    warm_start: bool | None = setting(None, "Start local training at y. Off as published, on for networks.")
+    warm_start: bool | None = setting(None, "Start local training at y. Off as published, on for networks and `adam`.")
     aggregate: Literal["mean", "median", "trimmed-mean"] = setting("mean", "How the ground combines the updates.")
     trim: float = setting(0.2, "Share that `trimmed-mean` cuts from each end.", ge=0, lt=0.5)
 
