@@ -13,8 +13,9 @@ from fedltsat.records.wording import summary_lines
 
 
 def overhead() -> Iterator[str]:
-    """the share of the whole EuroSAT command that is not forward and backward passes"""
+    """the share of the whole EuroSAT command, on one core, that is not forward and backward passes"""
     real = {"task.data": data("images/EuroSAT.zip"), "constellation.orbits": data("orbits/iridium-next.tle")}
+    real["solver.workers"] = 1  # The stopwatch sees only this process.
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         output = subprocess.check_output(

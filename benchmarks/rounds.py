@@ -29,46 +29,69 @@ def our_round(settings: dict[str, object], folder: Path) -> float:
     return float(np.diff(stamps[WARM_UP_ROUNDS:]).mean())
 
 
-def against_decent_bench() -> Iterator[str]:
-    """a satellite's round on the paper's task, beside decent-bench's Fed-LT on the same data and cohorts"""
+def _write_data(folder: Path, heterogeneity: float = 0) -> Path:
+    random = np.random.default_rng(0)
+    features = random.standard_normal((100, 500, 100))
+    truths = random.standard_normal(100) + heterogeneity * random.standard_normal((100, 1, 100))
+    labels = np.sign((features * truths).sum(axis=2) + random.logistic(size=(100, 500)))
+    np.savez(folder / "data.npz", features=features, labels=labels)
+    return folder / "data.npz"
+
+
+def _replayed(folder: Path) -> dict[str, np.ndarray]:
+    """What decent-bench makes of this run's algorithm, data and cohorts."""
     import fedltsat
 
-    python, random = peer("decent-bench==0.3.0", "3.13"), np.random.default_rng(0)
-    features = random.standard_normal((100, 500, 100))
-    labels = np.sign(features @ random.standard_normal(100) + random.logistic(size=(100, 500)))
-    for policy, cohort, rounds in (("all", 100, 40), ("fair", 10, 200)):
+    run = fedltsat.Run(folder)
+    members = {(int(row["round"]), int(row["satellite"]) - 1) for row in run.transfers if row["direction"] == "up"}
+    np.savez(
+        folder / "job.npz",
+        **np.load(run.settings["task.data"]),
+        cohorts=np.array(sorted(members))[:, 1].reshape(run.summary["rounds"], -1),
+        weight_decay=0.5,
+        name=run.settings["strategy.name"],
+        step_size=run.settings["solver.step-size"],
+        penalty=run.settings.get("strategy.rho") or run.settings.get("strategy.alpha") or 0,
+    )
+    script = HERE / "peers/decent_bench_round.py"
+    subprocess.run([peer("decent-bench==0.3.0", "3.13"), script, folder / "job.npz", folder / "out.npz"], check=True)
+    return dict(np.load(folder / "out.npz"))
+
+
+def _gap(settings: dict[str, object], folder: Path) -> float:
+    """Uncompressed and stopped early, so that the models agree because the rules do, not because both converged."""
+    import fedltsat
+
+    run = fedltsat.run(settings=settings | {"uplink.compressor": "none", "downlink.compressor": "none"}, out=folder)
+    gap = np.abs(_replayed(folder)["model"] - run.model["weight"].numpy()[0]).max()
+    assert gap < 1e-12, f"the models differ by {gap}"
+    return float(gap)
+
+
+def same_rules() -> Iterator[str]:
+    """how far our models lie from decent-bench's, after 30 uncompressed rounds on heterogeneous data"""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"task.data": _write_data(Path(folder), heterogeneity=1), "rounds": 30}
+        for name in ("scaffold", "feddyn", "fednova"):
+            yield f"{name}: {_gap(settings | {'strategy.name': name}, Path(folder, name)):.0e}"
+
+
+def against_decent_bench() -> Iterator[str]:
+    """a satellite's round on the paper's task, beside decent-bench's Fed-LT on the same data and cohorts"""
+    for policy, cohort, rounds in (("all", 100, 100), ("fair", 10, 1000)):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            np.savez(folder / "data.npz", features=features, labels=labels)
-            settings = {"task.data": folder / "data.npz", "schedule.policy": policy, "rounds": rounds}
-
-            def theirs(run: fedltsat.Run, folder: Path = folder) -> dict[str, np.ndarray]:
-                members = {
-                    (int(row["round"]), int(row["satellite"]) - 1) for row in run.transfers if row["direction"] == "up"
-                }
-                cohorts = np.array(sorted(members))[:, 1].reshape(run.summary["rounds"], -1)
-                tuned = {"rho": run.settings["strategy.rho"], "step_size": run.settings["solver.step-size"]}
-                np.savez(
-                    folder / "job.npz", features=features, labels=labels, cohorts=cohorts, weight_decay=0.5, **tuned
-                )
-                subprocess.run(
-                    [python, HERE / "peers/decent_bench_round.py", folder / "job.npz", folder / "out.npz"], check=True
-                )
-                return dict(np.load(folder / "out.npz"))
-
-            # Stopped early and uncompressed, so that the models agree because the rules do, not because both converged.
-            exact = {"uplink.compressor": "none", "downlink.compressor": "none", "rounds": 300 // cohort}
-            check = fedltsat.run(settings=settings | exact, out=folder / "check")
-            gap = np.abs(theirs(check)["model"] - check.model["weight"].numpy()[0]).max()
-            assert gap < 1e-12, f"the models differ by {gap}"
-
+            settings = {"task.data": _write_data(folder), "schedule.policy": policy, "rounds": rounds}
+            gap = _gap(settings | {"rounds": 300 // cohort}, folder / "check")
             times = []
             for repeat in range(REPEATS):
                 ours = our_round(settings, folder / str(repeat))
-                times.append((ours, theirs(fedltsat.Run(folder / str(repeat)))["seconds"][WARM_UP_ROUNDS:].mean()))
-        ours, other = np.median(times, axis=0) * 1000 / cohort
+                alone = our_round(settings | {"solver.workers": 1}, folder / f"alone{repeat}")
+                times.append((ours, alone, _replayed(folder / str(repeat))["seconds"][WARM_UP_ROUNDS:].mean()))
+        ours, alone, other = np.median(times, axis=0) * 1000 / cohort
         yield f"{cohort} a round: {ours:.3f} ms against {other:.3f} ms, {other / ours:.1f} times faster"
-        yield f"  after {exact['rounds']} uncompressed rounds the models are within {gap:.0e}"
+        yield f"  on one core, which is all that decent-bench uses: {alone:.3f} ms, {other / alone:.1f} times faster"
+        yield f"  after {300 // cohort} uncompressed rounds the models are within {gap:.0e}"
 
 
 def against_stock_flower() -> Iterator[str]:
@@ -105,4 +128,4 @@ def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
     return (stamps[100] - stamps[20]) / 80
 
 
-BENCHMARKS = {"round": against_decent_bench, "flower": against_stock_flower}
+BENCHMARKS = {"round": against_decent_bench, "rules": same_rules, "flower": against_stock_flower}

@@ -2,6 +2,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import torch
+from torch.utils.data import TensorDataset
 
 import fedltsat
 from tests import listing
@@ -58,6 +60,44 @@ def test_each_algorithm_follows_its_rule(fly, problem, tmp_path, name, loop, par
 @pytest.mark.parametrize(("name", "bound"), [("fedavg", 2), ("fedprox", 2), ("led", 1e-6), ("5gcs", 1e-6)])
 def test_changing_only_the_name_gives_a_fair_run(fly, name, bound):
     assert fly(base={"strategy.name": name, "rounds": 300}).summary["error"] < bound
+
+
+@pytest.mark.parametrize("name", ["fedavg", "scaffold", "feddyn"])
+def test_only_a_drift_correction_is_exact_on_heterogeneous_data(fly, name):
+    error = fly({"strategy.name": name, "task.heterogeneity": 1, "rounds": 100}).summary["error"]
+    assert error > 1e-3 if name == "fedavg" else error < 1e-10
+
+
+@pytest.mark.parametrize("name", ["fedlt", "led", "5gcs", "scaffold", "feddyn"])
+@pytest.mark.parametrize(
+    ("solver", "left"),
+    [
+        ({"name": "sgd", "momentum": 0.9}, 1e-2),
+        ({"name": "sgd", "momentum": 0.5, "batch-size": 10}, 0.5),
+        ({"steps": 1, "momentum": 0.9}, 1e-3),
+    ],
+)
+def test_the_defaults_suit_each_solver(fly, name, solver, left):
+    run = fly({"strategy.name": name, "rounds": 40} | {f"solver.{key}": value for key, value in solver.items()})
+    assert run.summary["error"] < left * run.rounds[0]["error"]
+
+
+def constants():
+    """Satellite k holds k + 1 copies of the number k, and the model is one number that should be near them."""
+    model = torch.nn.Linear(1, 1, bias=False, dtype=torch.float64)
+    torch.nn.init.zeros_(model.weight)
+    ones = [torch.ones(k + 1, 1).double() for k in range(12)]
+    return fedltsat.Task(model, lambda k: TensorDataset(ones[k], k * ones[k]), torch.nn.functional.mse_loss)
+
+
+def test_fednova_divides_each_change_by_the_steps_that_made_it(fly):
+    base = {key: value for key, value in SMALL.items() if not key.startswith("task.")} | links()
+    solver = {"solver.name": "sgd", "solver.epochs": 2, "solver.batch-size": 3, "solver.step-size": 0.05}
+    run, w = fly(solver | {"strategy.name": "fednova", "task.name": constants, "rounds": 5}, base), 0.0
+    for k in map(np.array, listing.cohorts_of(run)):
+        shares, steps = (k + 1) / (k + 1).sum(), 2 * np.ceil((k + 1) / 3)
+        w += (shares @ steps) * shares @ ((k - w) * (1 - 0.9**steps) / steps)
+    assert float(run.model["weight"]) == pytest.approx(w, rel=1e-12)
 
 
 @pytest.mark.parametrize("name", [*NAMES, FLOWER + "FedAvg"])
