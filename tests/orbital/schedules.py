@@ -12,6 +12,7 @@ from fedltsat.orbital.bodies import GroundStation
 from fedltsat.orbital.geometry.planes import find_planes
 from fedltsat.orbital.network.contact_plan import OrbitContactPlan
 from fedltsat.orbital.network.hops import GROUND, SEVERAL
+from fedltsat.orbital.network.window import Outlook
 from fedltsat.orbital.schedule.exchange import Payload, Receipt, Trained, Workload
 from fedltsat.orbital.schedule.modes import CONTROLLERS
 from fedltsat.orbital.sources import read_orbits
@@ -25,7 +26,7 @@ PATTERNS = [
     "walker-delta:satellites=32,planes=4,altitude=1400,inclination=53",
     "walker-star:satellites=12,planes=2,altitude=1500",
 ]
-BUDGETS = {"up": (8.2, -5, 20, 1e4, 24), "down": (2.1, 20, -20, 1e4, 28), "relay": (26, 25, 8, 1e4, 20)}
+BUDGETS = {"up": (8.2, -5, 20, 1e4, 20), "down": (2.1, 20, -20, 1e4, 18), "relay": (26, 25, 8, 1e4, 20)}
 KEYS = {"up": "radio.uplink-rate", "down": "radio.downlink-rate", "relay": "radio.relay-rate"}
 POWER = {"power.battery-wh": 10, "power.panel-watts": 8, "power.base-watts": 2, "computer.watts": 40, "radio.watts": 30}
 
@@ -64,6 +65,18 @@ class Sizes:
         pass
 
 
+class KeptOutlook(Outlook):
+    """Keeps its windows when time moves on, since the next schedule starts from the beginning."""
+
+    def __init__(self, plan, settings):
+        super().__init__(plan, settings)
+        self.kept = {}
+
+    def move_to(self, time_ms):
+        self._first = self.plan.segment_at(time_ms)
+        self._windows = self.kept.setdefault(self._first, {})
+
+
 def make_sky(choice):
     start_ms = START_MS + choice.randrange(86_400_000)
     satellites = read_orbits(choice.choice(PATTERNS), start_ms, validate({}).ground)
@@ -83,16 +96,16 @@ def make_settings(choice, rates, grid):
     values = {KEYS[key]: rate if np.isscalar(rate) else written(*rate) for key, rate in rates.items()} | {
         "seed": choice.randrange(2**31),
         "schedule.policy": choice.choice(["fair", "fastest", "first-contact", "random"]),
-        "schedule.cohort": choice.randint(2, 5),
+        "schedule.cohort": choice.randint(1, 4),
         "schedule.relay-hops": choice.choice([0, 2, 5, 20]),
         "radio.loss": choice.choice([0, 0.1, 0.3]),
         "faults.retire-after": 3,
         "ground.setup-seconds": choice.choice([0, 0, 20]),
         "downlink.feedback": choice.choice(["delta", "delta", "cache", "shared"]),
     }
-    values |= ({"schedule.relay": "grid", "schedule.relay-max-latitude": grid} if grid else {}) | maybe(0.04, POWER)
+    values |= ({"schedule.relay": "grid", "schedule.relay-max-latitude": grid} if grid else {}) | maybe(0.02, POWER)
     if choice.random() < 0.5:
-        own = {"schedule.concurrency": choice.randint(2, 6), "schedule.fresh-updates": choice.choice([0, 5])}
+        own = {"schedule.concurrency": choice.randint(2, 5), "schedule.fresh-updates": choice.choice([0, 5])}
         return validate(values | own | {"schedule.mode": "async"})
     deadline = {"schedule.deadline-seconds": choice.uniform(400, 3000)}
     return validate(values | maybe(0.3, deadline) | maybe(0.3, {"uplink.sum-in-orbit": True}))
@@ -102,7 +115,7 @@ def fly(choice, plan, settings, outlooks):
     """The transfers of a few rounds, what the ground did, the outages, and the rounds themselves."""
     count = len(plan.satellites)
     train_ms = np.array([choice.randint(0, 300_000) for _ in range(count)])
-    workload = Workload.of(settings, *(choice.choice([60, 3000, 200_000]) for _ in range(2)), train_ms)
+    workload = Workload.of(settings, *(choice.choice([60, 60, 3000, 100_000]) for _ in range(2)), train_ms)
     spells = {
         choice.randrange(count): plan.start_ms + choice.randint(0, 1_500_000) for _ in range(choice.randint(0, 5))
     }
@@ -113,7 +126,8 @@ def fly(choice, plan, settings, outlooks):
     ground.clock = controller = CONTROLLERS[settings.schedule.mode](plan, settings, workload, outages, ground)
     # Finding the contacts is most of the work, so schedules that have the same ones share them.
     key, courier, rounds = (settings.schedule.relay_hops, settings.ground.setup_seconds), controller.courier, []
-    courier.outlook = courier.router.outlook = outlooks.setdefault(key, courier.outlook)
+    courier.outlook = courier.router.outlook = outlooks.get(key) or KeptOutlook(plan, settings)
+    outlooks[key] = courier.outlook
     while len(rounds) < 2:
         rounds += filter(None, [controller.step()])
 
@@ -155,6 +169,6 @@ def check(seed, count):
 if __name__ == "__main__":
     logging.getLogger("fedltsat").setLevel(logging.ERROR)
     total = Counter()
-    for seed in range(1000, 1000 + int(sys.argv[1]) // 250):
-        total += check(seed, 250)
+    for seed in range(1000, 1000 + int(sys.argv[1]) // 500):
+        total += check(seed, 500)
         print(seed, dict(total), flush=True)

@@ -17,6 +17,7 @@ from fedltsat.orbital.spacecraft.radio import bits_per_second
 from fedltsat.settings.rates import Rate
 
 MOST_KEPT_SEARCHES = 30_000
+MOST_KEPT_GRID_SEARCHES = 200  # On a grid a search holds only for its own moment.
 
 
 class Link(NamedTuple):
@@ -77,11 +78,11 @@ class Topology:
         self.behind = _inverse(self.ahead)
         self._capacities: dict[int, Capacity | None] = {}
         self._links: dict[int, list[Link]] = {}
-        self._searches: dict[tuple[int, int, Collection[int]], list[Path]] = {}
+        self._searches: dict[tuple[int, int, int, Collection[int]], list[Path]] = {}
 
     def paths(self, source: int, time_ms: int, size: int, avoided: frozenset[int]) -> list[Path]:
         """The ways to every satellite within reach, by rising number of hops. A longer way is listed if quicker."""
-        if known := self._searches.get(key := (source, size, avoided)):
+        if known := self._searches.get(key := (source, time_ms if self.grid else 0, size, avoided)):
             return known
         layer = [Path(source, 0, 0, None, None)]
         found, quickest = layer.copy(), {source: 0}
@@ -99,10 +100,9 @@ class Topology:
             if not layer:
                 break
             found += layer
-        if not self.grid:  # Nothing then depends on the time.
-            if len(self._searches) > MOST_KEPT_SEARCHES:
-                self._searches.clear()
-            self._searches[key] = found
+        if len(self._searches) > (MOST_KEPT_GRID_SEARCHES if self.grid else MOST_KEPT_SEARCHES):
+            self._searches.clear()
+        self._searches[key] = found
         return found
 
     def directions(self) -> list[tuple[Ints, Floats]]:
