@@ -24,6 +24,7 @@ SAMPLES, GRADIENTS, MODELS = "samples", "gradients", "models"
 PARTITION, PARTITIONS, DURABLE = "partition-id", "num-partitions", "durable"
 # These are lists of bytes, which may be long. Flower splits an Array for transport, and a ConfigRecord it does not.
 _BULKY, _BULK = (FRAMES, MODELS, STATES), "fedltsat.bulk"
+_ARRAY_BYTES = 2**20  # A shorter list stays in the record, since each further object slows the SuperLink.
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,11 @@ def make_link(settings: Settings, layout: Layout, algorithm: Algorithm) -> Link:
 
 
 def to_records(content: Mapping[str, Any]) -> RecordDict:
-    """The content of a message. Each bulky list goes as one Array, and the lengths of its items take its place."""
+    """The content of a message. A long list of bytes goes as one Array, and the lengths of its items take its place."""
     plain, arrays = dict(content), {}
     for key in plain.keys() & _BULKY:
-        data, plain[key] = b"".join(plain[key]), [len(item) for item in plain[key]]
-        if data:
-            arrays[key] = Array("uint8", (len(data),), "bytes", data)
+        if sum(lengths := [len(item) for item in plain[key]]) >= _ARRAY_BYTES:
+            arrays[key], plain[key] = Array("uint8", (sum(lengths),), "bytes", b"".join(plain[key])), lengths
     bulk = {_BULK: ArrayRecord(dict(sorted(arrays.items())))} if arrays else {}
     return RecordDict({RECORD: ConfigRecord(plain), **bulk})
 
@@ -83,10 +83,13 @@ def from_records(records: RecordDict) -> dict[str, Any]:
         raise TypeError
     content: dict[str, Any] = dict(plain)
     for key in content.keys() & _BULKY:
-        data, ends = bulk[key].data if key in bulk else b"", [0, *accumulate(content[key])]
-        if ends != sorted(ends) or ends[-1] != len(data):
-            raise ValueError
-        content[key] = [data[start:end] for start, end in pairwise(ends)]
+        if key in bulk:
+            data, ends = bulk[key].data, [0, *accumulate(content[key])]
+            if ends != sorted(ends) or ends[-1] != len(data):
+                raise ValueError
+            content[key] = [data[start:end] for start, end in pairwise(ends)]
+        if not all(isinstance(item, bytes) for item in content[key]):
+            raise TypeError
     return content
 
 

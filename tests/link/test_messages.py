@@ -19,10 +19,12 @@ from tests.link.test_protocol import NO_STATISTICS, Accumulator, make_link
 SCALARS = st.one_of(st.integers(), st.floats(allow_nan=False), st.booleans(), st.text(), st.binary())
 
 
-@given(st.lists(st.binary(max_size=9), max_size=4))
-def test_frames_travel_in_an_array_which_flower_can_split(frames):
+@given(st.lists(st.binary(max_size=9), max_size=4), st.booleans())
+def test_long_frames_travel_in_an_array_which_flower_can_split(frames, long):
+    frames = frames + [bytes(2**20)] * long
     records = keys.to_records({keys.FRAMES: frames, keys.CONFIG: "{}"})
-    assert records[keys.RECORD][keys.FRAMES] == [len(frame) for frame in frames]
+    assert records[keys.RECORD][keys.FRAMES] == ([len(frame) for frame in frames] if long else frames)
+    assert len(records) == 1 + long
     assert keys.from_records(records) == {keys.FRAMES: frames, keys.CONFIG: "{}"}
 
 
