@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from fedltsat.tasks.images.cnn import small_cnn
     from fedltsat.tasks.task import Task
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "LED",
     "Algorithm",
