@@ -12,7 +12,7 @@ from torch import Tensor
 from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import CONFIG_KEYS, Solver
-from fedltsat.tasks.learner import Gradient
+from fedltsat.tasks.learner import ArrayGradient, Gradient
 
 ADAM_BETAS = (0.9, 0.999)
 ADAM_EPSILON = 1e-8
@@ -39,7 +39,7 @@ def configured(solver: Solver, config: Mapping[str, Any]) -> Solver:
 class LocalTraining:
     """The `solve` that an algorithm's satellite half is given. Vectors have a row for each satellite.
 
-    The steps act on flat vectors, not through `torch.optim`, so that several satellites can take them at once.
+    The steps act on flat arrays or tensors, not through `torch.optim`, so several satellites can take them at once.
     Momentum starts afresh each round, since the objective has moved.
     """
 
@@ -70,22 +70,29 @@ class LocalTraining:
     ) -> Vector:
         # weight·(w − anchor) + shift is weight·w plus a constant.
         constant = np.zeros_like(start) if shift is None else shift
-        offset = self._tensor(constant if anchor is None else constant - weight * anchor, start)
-        w = self._tensor(start, start)
-        direction = _direction(self.settings)
-        step, pull = w.new_tensor([self.step_size * self.decay, weight])  # PyTorch would wrap a float at every use.
+        offset: Any = np.array(constant if anchor is None else constant - weight * anchor, start.dtype)
+        w: Any = np.array(start)
+        factors: Any = np.array([self.step_size * self.decay, weight], start.dtype)  # PyTorch would wrap a float anew.
+        gradient_at: Any = self.loss_gradient
+        if isinstance(gradient_at, ArrayGradient):
+            gradient_at = gradient_at.of_arrays
+        else:
+            offset, w, factors = map(self._tensor, (offset, w, factors))
+        direction, (step, pull) = _direction(self.settings), factors
         for _ in range(self.steps):
-            gradient = self.loss_gradient(w).add_(w * pull).add_(offset)
-            w.sub_(direction(gradient) * step)
+            gradient = gradient_at(w)
+            gradient += w * pull
+            gradient += offset
+            w -= direction(gradient) * step
         self.gradients_taken += self.steps
-        return w.cpu().numpy()
+        return np.asarray(w.cpu().numpy() if isinstance(w, Tensor) else w)
 
     def gradient(self, w: Vector) -> Vector:
         self.gradients_taken += 1
-        return self.loss_gradient(self._tensor(w, w)).cpu().numpy()
+        return self.loss_gradient(self._tensor(np.array(w))).cpu().numpy()
 
-    def _tensor(self, vector: Vector, like: Vector) -> Tensor:
-        return torch.from_numpy(np.array(vector, like.dtype)).to(self.device)
+    def _tensor(self, vector: Vector) -> Tensor:
+        return torch.from_numpy(vector).to(self.device)
 
 
 def _direction(solver: Solver) -> Callable[[Tensor], Tensor]:
@@ -115,5 +122,5 @@ class _Adam:
         first, second = ADAM_BETAS
         self.steps += 1
         self.mean = (1 - first) * gradient + first * self.mean
-        self.square = (1 - second) * gradient.square() + second * self.square
-        return self.mean / (1 - first**self.steps) / ((self.square / (1 - second**self.steps)).sqrt() + ADAM_EPSILON)
+        self.square = (1 - second) * gradient**2 + second * self.square
+        return self.mean / (1 - first**self.steps) / ((self.square / (1 - second**self.steps)) ** 0.5 + ADAM_EPSILON)

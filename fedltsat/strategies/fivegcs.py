@@ -69,7 +69,7 @@ class FiveGCS(Algorithm):
                 "tau": 2 * problem.smoothness / problem.satellites,
                 "mu": problem.convexity,
             }
-        return {"eta": problem.step_size * problem.boost, "tau": 1 / (problem.satellites * problem.stride)}
+        return {"eta": problem.stride / problem.steps, "tau": 1 / (problem.satellites * problem.stride)}
 
     def default_step_size(self, problem: Problem) -> float:
         return 0.25 / (problem.smoothness - self.mu + self.satellites * self.tau)

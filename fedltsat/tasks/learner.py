@@ -34,6 +34,16 @@ class Curvature:
     greatest: float
 
 
+@dataclass(frozen=True)
+class ArrayGradient:
+    """A `Gradient` that NumPy computes. A solver can then take its small steps there too, which costs less."""
+
+    of_arrays: Callable[[Vector], Vector]
+
+    def __call__(self, weights: Tensor) -> Tensor:
+        return torch.from_numpy(self.of_arrays(weights.numpy()))
+
+
 class Learner:
     """Serves any task through autograd. A task with closed forms overrides what it can."""
 

@@ -10,7 +10,7 @@ from torch.utils.data import TensorDataset
 
 from fedltsat.link.compressors import Vector
 from fedltsat.settings.sections.learning import Solver
-from fedltsat.tasks.learner import Curvature, Gradient, Learner, minibatches
+from fedltsat.tasks.learner import ArrayGradient, Curvature, Gradient, Learner, minibatches
 from fedltsat.tasks.samples import Samples
 from fedltsat.tasks.task import Task
 
@@ -52,28 +52,27 @@ class LogisticLearner(Learner):
         # product costs more than it saves, and would let a satellite's rounding depend on its batch.
         signed = [self.data.signed(share) for share in shares]
         margins, slopes = np.empty((len(shares), self.data.per_satellite)), np.empty((len(shares), self.data.features))
-        satellites = list(zip(signed, margins, slopes, strict=True))
+        satellites, scale = list(zip(signed, margins, slopes, strict=True)), -1 / self.data.per_satellite
 
-        def gradient(weights: Tensor) -> Tensor:
-            w = weights.numpy()
-            for at, (data, margin, _) in enumerate(satellites):
-                data.dot(w[at], margin)
-            np.divide(-1 / self.data.per_satellite, np.exp(margins, margins) + 1, margins)
+        def gradient(weights: Vector) -> Vector:
+            for w, (data, margin, _) in zip(weights, satellites, strict=True):
+                data.dot(w, margin)
+            np.divide(scale, np.add(np.exp(margins, margins), 1, margins), margins)
             for data, margin, slope in satellites:
                 margin.dot(data, slope)
-            return torch.from_numpy(slopes + self.task.weight_decay * w)
+            return slopes + self.task.weight_decay * weights
 
-        return gradient
+        return ArrayGradient(gradient)
 
     def _of_minibatches(self, share: int, seed: int, solver: Solver) -> Gradient:
         torch.default_generator.manual_seed(seed)
         signed, batches = self.data.signed(share), minibatches(self.data.per_satellite, solver)
 
-        def gradient(weights: Tensor) -> Tensor:
-            w, rows = weights.numpy(), signed[next(batches).numpy()]
-            return torch.from_numpy(-1 / len(rows) / (np.exp(w @ rows.T) + 1) @ rows + self.task.weight_decay * w)
+        def gradient(w: Vector) -> Vector:
+            rows = signed[next(batches).numpy()]
+            return np.asarray(-1 / len(rows) / (np.exp(w @ rows.T) + 1) @ rows + self.task.weight_decay * w)
 
-        return gradient
+        return ArrayGradient(gradient)
 
     @cached_property
     def curvature(self) -> Curvature:
