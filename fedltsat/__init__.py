@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fedltsat.api import compare, resume, run
+    from fedltsat.api import compare, fly, resume, run
     from fedltsat.client.standalone import train_reply
     from fedltsat.errors import InputError, RunError
     from fedltsat.inference import classify
@@ -59,6 +59,7 @@ __all__ = [
     "classify",
     "compare",
     "compression_mod",
+    "fly",
     "resume",
     "run",
     "small_cnn",
@@ -66,7 +67,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("compare", "resume", "run"),
+    "api": ("compare", "fly", "resume", "run"),
     "client.standalone": ("train_reply",),
     "errors": ("InputError", "RunError"),
     "inference": ("classify",),

@@ -1,17 +1,18 @@
 """Running a scenario from Python. The command line calls the same functions."""
 
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, chdir
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from fedltsat.errors import InputError, log, show_warnings
+from fedltsat.errors import InputError, Remarks, log, show_warnings
 from fedltsat.records import folder as files
 from fedltsat.records.folder import Run
 from fedltsat.records.study import Study
 from fedltsat.server.objects import named, require_modules
 from fedltsat.settings import Settings, changed, load_scenario
+from fedltsat.settings.flown import load_for_app
 
 ENGINES = ("local", "ray")
 
@@ -72,7 +73,7 @@ def resume(
         The finished run.
 
     Raises:
-        InputError: The folder has no checkpoint, or its settings or files have changed since.
+        InputError: The folder has no checkpoint or is a flown app's, or its settings or files have changed since.
         RunError: The run could not finish.
 
     Example:
@@ -80,9 +81,72 @@ def resume(
         >>> len(fedltsat.resume(first.folder, rounds=5).rounds)
         5
     """
+    files.require_resumable(Path(folder))
     settings = files.read_settings(Path(folder))
     limits = {key: value for key, value in (("rounds", rounds), ("hours", hours)) if value is not None}
     return _fly(changed(settings, limits), Path(folder), engine, progress)
+
+
+def fly(
+    app: str | Path,
+    scenario: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    run_config: Mapping[str, Any] | str | Sequence[str] | None = None,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run a Flower app, unchanged, with a node on each satellite, as `fedltsat fly` does. It cannot be resumed.
+
+    Args:
+        app: The folder that holds the app's `pyproject.toml`.
+        scenario: A TOML file, or a bundled scenario, for its orbits, links and faults. Default: the settings' own,
+            except that nothing is compressed and the app is offered every satellite.
+        settings: Changes to it, as for `run`. Those of the learning, such as `rounds` or `task.name`, are refused.
+        run_config: Changes to the app's run config: a mapping, or text as for `flwr run -c`.
+        out: The folder to write. Default: a new one under `runs/`.
+        progress: Whether to print a line for each round.
+
+    Returns:
+        The finished run. Its `metrics` table has the app's metrics against mission time and bytes.
+
+    Raises:
+        InputError: Something given is wrong, or the app cannot be imported. Nothing has been flown.
+        RunError: The ServerApp raised an exception, or the mission could not carry its messages.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("pyproject.toml").write_text(
+        ...     'tool.flwr.app.components = {serverapp = "ping:server", clientapp = "ping:client"}'
+        ... )
+        >>> _ = Path("ping.py").write_text(
+        ...     "from flwr.app import Message, RecordDict\\n"
+        ...     "from flwr.clientapp import ClientApp\\n"
+        ...     "from flwr.serverapp import ServerApp\\n"
+        ...     "server, client = ServerApp(), ClientApp()\\n"
+        ...     "@client.query()\\n"
+        ...     "def echo(message, context):\\n"
+        ...     "    return Message(message.content, reply_to=message)\\n"
+        ...     "@server.main()\\n"
+        ...     "def main(grid, context):\\n"
+        ...     "    grid.send_and_receive([Message(RecordDict(), n, 'query') for n in grid.get_node_ids()])\\n"
+        ... )
+        >>> fedltsat.fly(".", settings={"constellation.count": 4}).rounds[0]["answered"]
+        4
+    """
+    from fedltsat.flown.project import read_project
+    from fedltsat.records.progress import announce_round
+
+    show_warnings()
+    with Remarks() as remarks, chdir("."):  # The app may change the working folder.
+        loaded = load_for_app(scenario, named(settings))
+        project = read_project(app, run_config)
+        folder = files.new_folder(out, project.folder.name or "app", files.APP_TABLES)
+        place = folder.absolute()
+        from fedltsat.flown.flight import Flight
+
+        Flight(project, loaded, remarks, announce_round if progress else lambda row: None).fly(place)
+    return Run(folder)
 
 
 def compare(

@@ -86,7 +86,7 @@ class Table:
                     )
                 if any(cell.count("\n") > 1 for cell in cells):
                     raise InputError(f"{place}: a quote opened above this line is never closed.")
-                yield place, [_unguarded(cell) for cell in cells], block
+                yield place, [unguarded(cell) for cell in cells], block
         except csv.Error as error:
             raise InputError(f"{self.source}, line {self.header_line + reader.line_num}: {error}.") from None
 
@@ -179,7 +179,7 @@ def csv_cell(value: object) -> str:
     return csv_text([[value, ""]]).removesuffix(",\n")
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 

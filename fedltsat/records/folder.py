@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +19,7 @@ from fedltsat.files.structured import parse_json
 from fedltsat.files.text import read_text
 from fedltsat.records import export
 from fedltsat.settings import Settings, load_scenario
+from fedltsat.settings.flown import applicable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,6 +28,7 @@ FORMAT = 1
 SCENARIO, SUMMARY, MODEL, REPORT, SKY = "scenario.toml", "summary.json", "model.safetensors", "report.html", "sky.json"
 ROUNDS, TRANSFERS, FAULTS, SATELLITES = "rounds.csv", "transfers.csv", "faults.csv", "satellites.csv"
 UPDATES, POWER = "updates.csv", "power.csv"
+APP_TABLES = METRICS, MESSAGES = "metrics.csv", "messages.csv"  # Only a flown app has these.
 CHECKPOINT = "checkpoint/state.safetensors"
 STUDY = "study.json"
 _LOCK = ".lock"
@@ -61,7 +63,8 @@ class Run:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Every setting as resolved, under its dotted key."""
-        return read_settings(self.folder).flat()
+        settings = read_settings(self.folder)
+        return applicable(settings) if is_flown(self.folder) else settings.flat()
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -90,6 +93,7 @@ class Run:
 
         Args:
             table: The name of a CSV file, such as `rounds`, `transfers`, `updates`, `satellites` or `faults`.
+                A flown app also has `metrics` and `messages`.
         """
         return export.data_frame(self.folder, table)
 
@@ -107,6 +111,19 @@ class Run:
 
 def read_settings(folder: Path) -> Settings:
     return load_scenario(Run(folder).folder / SCENARIO)
+
+
+def is_flown(folder: Path) -> bool:
+    """Whether it holds the run of someone else's Flower app."""
+    return (folder / MESSAGES).exists() and (folder / SUMMARY).exists() and "app" in read_json(folder / SUMMARY)
+
+
+def require_resumable(folder: Path) -> None:
+    if is_flown(folder):
+        raise InputError(
+            f"{folder}: a flown app cannot be resumed, since a ServerApp cannot be saved part of the way through."
+            " Fly it again from the start."
+        )
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -148,7 +165,7 @@ def _stopped_short(summary: dict[str, Any], settings: Settings) -> bool:
     return summary["rounds"] < settings.run.rounds and not (settings.evaluation.stop_at_target or settings.run.hours)
 
 
-def new_folder(out: str | Path | None, name: str = "run") -> Path:
+def new_folder(out: str | Path | None, name: str = "run", more_names: Iterable[str] = ()) -> Path:
     """Where a new run may be written. Nothing is created yet."""
     if out is None:
         stem = f"{name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
@@ -157,8 +174,9 @@ def new_folder(out: str | Path | None, name: str = "run") -> Path:
     folder = Path(out)
     if blocker := next((path for path in [folder, *folder.parents] if path.is_file()), None):
         raise InputError(f"{blocker}: is a file, so it cannot hold a run.")
-    if taken := [name for name in _OWN_NAMES if (folder / name).exists()]:
-        raise InputError(f"{folder}: already holds a run ({taken[0]}). Choose another --out, or use `fedltsat resume`.")
+    if taken := [name for name in (*_OWN_NAMES, *more_names) if (folder / name).exists()]:
+        cure = "" if more_names else ", or use `fedltsat resume`"
+        raise InputError(f"{folder}: already holds a run ({taken[0]}). Choose another --out{cure}.")
     return folder
 
 

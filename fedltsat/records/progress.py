@@ -42,6 +42,12 @@ def plain_progress(rounds: int, most_hours: float | None = None) -> Callable[["R
     return _reporter(_plain(*_scale(rounds, most_hours)), rounds, most_hours)
 
 
+def announce_round(row: "RoundRow") -> None:
+    """For a flown app, which has a log of its own and does not say how many rounds it will take."""
+    sent = f"{size(row.bytes_up)} to ground, {size(row.bytes_down)} to space"
+    say(f"round {row.round}: {quality(row._asdict())}, {hours(row.mission_seconds)}, {sent}")
+
+
 def _scale(rounds: int, most_hours: float | None) -> tuple[str, int]:
     return ("round", rounds) if most_hours is None else ("percent", 100)
 

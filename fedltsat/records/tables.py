@@ -82,8 +82,11 @@ class Tables:
         if ended.faults:
             self._write(FAULTS, [csv_text((number, ids[at], event) for at, event in ended.faults)])
         if row:
-            self._write(ROUNDS, [",".join("" if cell is None else str(cell) for cell in row), "\n"])
-            self._files[ROUNDS].flush()
+            self.add_row(row)
+
+    def add_row(self, row: RoundRow) -> None:
+        self._write(ROUNDS, [",".join("" if cell is None else str(cell) for cell in row), "\n"])
+        self._files[ROUNDS].flush()
 
     def add_readings(self, readings: Iterable[tuple[int, Reading]]) -> None:
         lines = (f"{self._ids[at]},{_time(ms)},{charge_wh:.6f},{lit:d}\n" for at, (ms, charge_wh, lit) in readings)

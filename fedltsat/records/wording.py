@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fedltsat.errors import listing, one_line
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
@@ -46,10 +48,12 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A run's summary, as labels and sentences."""
     faults = ", ".join(f"{count} {event}" for event, count in summary["faults"].items())
     saving = summary["uncompressed_bytes_up"] / summary["bytes_up"] if summary["bytes_up"] else 1
+    metrics = {one_line(name): value for name, value in summary.get("metrics", {}).items()}  # A flown app's.
     lines = {
         "Result": f"{quality(summary)} after {counted(summary['rounds'], 'round')}"
         f" and {hours(summary['mission_seconds'])} of mission",
         "Target": target_line(summary),
+        "Metrics": listing((f"{name} {value:.4g}" for name, value in metrics.items() if value is not None), 6),
         "To ground": size(summary["bytes_up"])
         + (f", {saving:.1f} times fewer than uncompressed" if saving > 1.05 else ""),
         "To space": size(summary["bytes_down"]),

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from fedltsat.files.atomic import write_atomically
 from fedltsat.records import folder as files
+from fedltsat.report.app import app_page
 from fedltsat.report.charts import figure_bytes, house_style
 from fedltsat.report.page import render
 from fedltsat.report.run import run_page
@@ -13,7 +14,8 @@ from fedltsat.report.study import study_page
 def write_report(folder: Path, plot_format: str | None = None) -> Path:
     """Write the report. With a format, also save each plot in `plots/`."""
     with house_style():
-        page = study_page(folder) if (folder / files.STUDY).exists() else run_page(files.Run(folder))
+        page_of = app_page if files.is_flown(folder) else run_page
+        page = study_page(folder) if (folder / files.STUDY).exists() else page_of(files.Run(folder))
         write_atomically(folder / files.REPORT, render(page))
         for plot in page.plots if plot_format else []:
             write_atomically(

@@ -53,8 +53,8 @@ def run_page(run: files.Run) -> Page:
     ended = [] if summary["status"] == "done" else [summary.get("message") or f"This run is {summary['status']}."]
     return Page(
         kicker=plain_name(
-            f"{settings['strategy.name']} · {settings['task.name']}"
-            f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}"
+            (summary["app"]["name"] if "app" in summary else f"{settings['strategy.name']} · {settings['task.name']}")
+            + f" · {counted(summary['satellites'], 'satellite')} · {settings['schedule.policy']}"
             f"{' · asynchronous' * asynchronous}"
         ),
         headline=f"{quality(summary).capitalize()} after {spent}",

@@ -30,6 +30,7 @@ def main(grid: Grid, context: Context) -> None:
     roster = [key.strip().encode() for key in json.loads(Path(roster_file).read_text())] if roster_file else []
     try:
         folder = Path(out) if resume else files.new_folder(out or None)
+        files.require_resumable(folder)
         settings = load_scenario(files.Run(folder).folder / files.SCENARIO if resume else scenario or None, config)
         prepared = prepare(settings, read_data=False)
         with files.locked(folder):

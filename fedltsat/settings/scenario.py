@@ -24,6 +24,13 @@ _MODULE = re.compile(r"(?:^|\+)\s*([^\W\d][\w.]*):[^\W\d]\w*\b(?!\s*=|-)")
 
 def load_scenario(scenario: str | Path | None = None, overrides: Mapping[str, Value] | None = None) -> Settings:
     """The settings of a scenario file or a bundled name, with the overrides applied."""
+    return validate(*given_values(scenario, overrides))
+
+
+def given_values(
+    scenario: str | Path | None, overrides: Mapping[str, Value] | None
+) -> tuple[dict[str, Value], dict[str, str]]:
+    """All that was set, unchecked, and where in the file each key was written."""
     values: dict[str, Value] = {}
     places: dict[str, str] = {}
     folder = Path.cwd()
@@ -38,7 +45,7 @@ def load_scenario(scenario: str | Path | None = None, overrides: Mapping[str, Va
     if modules and "modules" not in values:
         beside = any((folder / f"{module}.py").is_file() or (folder / module).is_dir() for module in modules)
         values["modules"] = str(folder if beside else Path.cwd())
-    return validate(values, {key: place for key, place in places.items() if key not in changes})
+    return values, {key: place for key, place in places.items() if key not in changes}
 
 
 def named_modules(values: Mapping[str, Value]) -> dict[str, list[str]]:

@@ -11,8 +11,8 @@ from flwr.supercore.run import Run
 from flwr.supercore.task_identity import TaskIdentity
 
 
-class PlainGrid(Grid):
-    """Answers each message as it is pushed. A subclass says who the nodes are and how they answer."""
+class InProcessGrid(Grid):
+    """Stands in for the run that Flower's own runtimes would have set up."""
 
     def __init__(self) -> None:
         try:
@@ -21,12 +21,6 @@ class PlainGrid(Grid):
             # `Message(content, node, type)` reads this identity, which only Flower's own runtimes set.
             TaskIdentity.task_id, TaskIdentity.run_id, TaskIdentity.node_id = 1, 1, SUPERLINK_NODE_ID
         self._run = Run.create_empty(run_id=TaskIdentity.run_id)
-        self._replies: dict[str, Message] = {}
-        self._numbers = count()
-
-    @abstractmethod
-    def deliver(self, message: Message) -> Message:
-        """The reply of the message's node."""
 
     @property
     def run(self) -> Run:
@@ -39,6 +33,19 @@ class PlainGrid(Grid):
         self, content: RecordDict, message_type: str, dst_node_id: int, group_id: str, ttl: float | None = None
     ) -> Message:
         return Message(content, dst_node_id, message_type, ttl=ttl, group_id=group_id)
+
+
+class PlainGrid(InProcessGrid):
+    """Answers each message as it is pushed. A subclass says who the nodes are and how they answer."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._replies: dict[str, Message] = {}
+        self._numbers = count()
+
+    @abstractmethod
+    def deliver(self, message: Message) -> Message:
+        """The reply of the message's node."""
 
     def push_messages(self, messages: Iterable[Message]) -> Iterable[str]:
         ids = []

@@ -1,0 +1,1 @@
+"""Logistic regression in NumPy, whose nodes keep their momentum from round to round."""

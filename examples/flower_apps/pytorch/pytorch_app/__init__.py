@@ -1,0 +1,1 @@
+"""A small CNN with BatchNorm, with federated and central evaluation."""
