@@ -5,9 +5,9 @@ This is the work of `flwr run`, `flower-superexec` and `flwr-serverapp`, in one 
 
 import hashlib
 import threading
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,24 +29,21 @@ from flwr.supercore.runtime import RuntimeHttpClient
 from flwr.supercore.task_identity import TaskIdentity
 from flwr.superlink.grid import HttpGrid
 
+from fedltsat.deploy.polling import look, pull_object
 from fedltsat.engines.flower import app_project
 from fedltsat.errors import RunError
 
 HEARTBEAT_SECONDS = 5.0
 # After a longer outage the ground falls back on its checkpoint, so that no satellite is blamed for the silence.
 RETRY_SECONDS = 10.0
-_PULL_PAUSES_SECONDS = (0.02, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6)
 
 
 class _Runtime(RuntimeHttpClient):
     def PullObject(self, request: PullObjectRequest) -> PullObjectResponse:
-        """A reply is announced just before its parts arrive, and Flower would sleep for a second on each."""
-        for pause in _PULL_PAUSES_SECONDS:
-            response = super().PullObject(request)
-            if response.object_available or not response.object_found:
-                break
-            time.sleep(pause)
-        return response
+        return pull_object(super().PullObject, request)
+
+    def PullMessages(self, request: runtime.PullAppMessagesRequest) -> runtime.PullAppMessagesResponse:
+        return look(partial(super().PullMessages, request), lambda response: response.messages_list)
 
 
 class SuperLink:

@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -23,6 +24,7 @@ from flwr.supercore.retry import RetryInvoker, RetryState, constant
 from flwr.supernode.fleet_http_client import FleetHttpClient
 from flwr.supernode.node_auth_http_interceptor import NodeAuthHttpInterceptor
 
+from fedltsat.deploy.polling import look, pull_object
 from fedltsat.errors import RunError, log
 from fedltsat.files.atomic import write_atomically
 
@@ -55,17 +57,16 @@ class Fleet:
         threading.Thread(target=self._keep_beating, daemon=True).start()
 
     def receive(self) -> Message | None:
-        response = self.client.PullMessages(PullMessagesRequest(node=self.node))
+        request = PullMessagesRequest(node=self.node)
+        response = look(partial(self.client.PullMessages, request), lambda response: response.messages_list)
         if not response.messages_list:
             return None
         run, tree = response.messages_list[0].metadata.run_id, response.message_object_trees[0]
         message = pull_and_inflate_object_from_tree(
             tree,
-            calls.make_pull_object_fn_protobuf(self.client.PullObject, self.node, run),
+            calls.make_pull_object_fn_protobuf(partial(pull_object, self.client.PullObject), self.node, run),
             calls.make_confirm_message_received_fn_protobuf(self.client.ConfirmMessageReceived, self.node, run),
             return_type=Message,
-            initial_backoff=0.05,  # A message is announced before its parts have all arrived.
-            backoff_cap=1.0,
         )
         message.metadata.__dict__["_message_id"] = tree.object_id  # As Flower does: there is no setter.
         return message

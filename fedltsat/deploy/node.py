@@ -19,10 +19,11 @@ from flwr.supercore.task_identity import TaskIdentity
 
 from fedltsat.deploy.fleet import Fleet
 from fedltsat.deploy.health import NODE_PORT, report_healthy
+from fedltsat.deploy.polling import MOST_PAUSE_SECONDS
 from fedltsat.errors import InputError, RunError, log
 
 # The pause between two looks for a message grows with the silence, so that idle nodes cost the SuperLink little.
-LEAST_PAUSE_SECONDS, MOST_PAUSE_SECONDS, PAUSE_SHARE = 0.04, 3.0, 0.15
+LEAST_PAUSE_SECONDS, PAUSE_SHARE = 0.04, 0.15
 
 
 def run_node(superlink: str, authority: Path, private_key: Path, node_config: str) -> None:

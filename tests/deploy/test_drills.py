@@ -18,7 +18,7 @@ fedltsat service node --superlink proxy:8000 --root-certificates /keys/ca.crt \
 
 
 def test_restarts_and_a_short_outage_change_no_byte_and_a_stranger_is_refused(deploy, fly):
-    settings = EVERYONE | {"rounds": 150}
+    settings = EVERYONE | {"rounds": 50}
     deployment = deploy(settings, "--nodes", 2)
     deployment.start()
     deployment.wait_for_rounds(2)

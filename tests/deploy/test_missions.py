@@ -28,6 +28,36 @@ def task():
     model = torch.nn.Sequential(torch.nn.Linear(3400, 3300), torch.nn.ReLU(), torch.nn.Linear(3300, 2))
     return fedltsat.Task(model, samples, torch.nn.functional.cross_entropy, samples(99))
 """
+OWN_PARTS = """
+import numpy as np, fedltsat
+from own_types import SHORT
+
+class Oldest(fedltsat.Policy):
+    def choose(self, view):
+        return sorted(view.candidates, key=lambda satellite: view.last_heard[satellite])[: view.cohort]
+
+class Half(fedltsat.Compressor):
+    def encode(self, vector):
+        return vector.astype(SHORT).tobytes()
+
+    def decode(self, data, size):
+        return np.frombuffer(data, SHORT)
+"""
+
+
+def test_an_asynchronous_run_with_a_users_parts_and_a_restart_gives_the_in_process_model(deploy, fly, tmp_path):
+    (tmp_path / "own_parts.py").write_text(OWN_PARTS)
+    (tmp_path / "own_types.py").write_text("SHORT = 'float16'")
+    settings = SMALL | {"schedule.mode": "async", "schedule.concurrency": 6, "computer.gflops": 1e-6, "rounds": 12}
+    settings |= {"modules": tmp_path, "schedule.policy": "own_parts:Oldest", "uplink.compressor": "own_parts:Half"}
+    deployment = deploy(settings, "--nodes", 2)
+    deployment.start()
+    deployment.wait_for_rounds(3)
+    docker("kill", deployment.container("ground"))
+    assert deployment.rounds() < settings["rounds"]
+    docker("start", deployment.container("ground"))
+    deployment.wait_for_the_end()
+    assert results(deployment.mission) == results(fly(settings).folder)
 
 
 def test_eurosat_on_iridium_gives_the_in_process_model_and_a_node_holds_only_its_images(deploy, fly, data):
