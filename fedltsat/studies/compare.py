@@ -41,7 +41,7 @@ def run_groups(
 ) -> list[Group]:
     """Run each variant, which its labels describe, with each seed from each start time."""
     skies = {(settings.constellation, settings.ground): settings for _, settings in variants}
-    times = {sky: _start_times(settings, starts) for sky, settings in skies.items()}
+    times = {sky: start_times(settings, starts) for sky, settings in skies.items()}
     plans = [list(product(seeds, times[settings.constellation, settings.ground])) for _, settings in variants]
     runs = [
         [changed(settings, {"seed": seed, "constellation.start": start}) for seed, start in plan]
@@ -60,7 +60,7 @@ def run_groups(
     ]
 
 
-def _start_times(settings: Settings, count: int) -> list[str | None]:
+def start_times(settings: Settings, count: int) -> list[str | None]:
     """Values for `constellation.start`. The first is the scenario's own, so that more starts reuse its runs."""
     own = settings.constellation.start
     if count == 1 and own != "now":

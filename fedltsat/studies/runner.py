@@ -123,7 +123,7 @@ def _without_main() -> Iterator[None]:
 
 def _shared_work(settings: Settings) -> tuple[int, str]:
     """Runs with one seed share their data, and those with one sky its passes, if they follow each other."""
-    return settings.run.seed, repr((settings.constellation, settings.ground))
+    return settings.run.seed, repr((settings.constellation, settings.ground, settings.schedule.relay_hops > 0))
 
 
 def _is_final(folder: Path) -> bool:

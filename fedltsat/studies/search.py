@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from fedltsat.records.comparison import ERROR_FLOOR, Group
-from fedltsat.settings import Settings, changed
+from fedltsat.settings import Settings, Value, changed
 from fedltsat.studies.compare import run_groups
 from fedltsat.studies.runner import Runner
 
@@ -25,6 +25,11 @@ def cost(group: Group, goal: str) -> float:
     """The mean logarithm of what is to be small: the `final` score, the `hours` to the target, or in a `race` the
     hours of the runs that got there and the score of the rest. A run with no such figure costs everything."""
     return fmean(math.log(max(_cost(summary, goal), ERROR_FLOOR)) for summary in group.summaries)
+
+
+def for_tuning(settings: Settings, goal: str) -> Settings:
+    changes: dict[str, Value] = {"task.holdout": "validation"} if settings.task.name == "images" else {}
+    return changed(settings, changes | ({"evaluation.stop-at-target": True} if goal == "hours" else {}))
 
 
 def knobs(settings: Settings) -> dict[str, float]:
@@ -47,7 +52,7 @@ def climb(
     centre, unfinished = (0,) * len(start), False
 
     def values(point: tuple[int, ...]) -> dict[str, float]:
-        return {key: _scaled(value, power) for (key, value), power in zip(start.items(), point, strict=True)}
+        return {key: scaled(value, power) for (key, value), power in zip(start.items(), point, strict=True)}
 
     for ratio in RATIOS:
         stride = round(math.log2(ratio))
@@ -74,7 +79,7 @@ def far_from(start: Mapping[str, float]) -> list[dict[str, float]]:
     """Points where one value has moved far, or two have in opposite ways."""
     directions = [{key: 1} for key in start] + [{one: 1, other: -1} for one, other in combinations(start, 2)]
     return [
-        {key: _scaled(value, power * direction.get(key, 0)) for key, value in start.items()}
+        {key: scaled(value, power * direction.get(key, 0)) for key, value in start.items()}
         for direction in directions
         for power in LEAPS
     ]
@@ -84,15 +89,17 @@ def values_of(group: Group) -> dict[str, float]:
     return {key: float(value) for key, value in group.labels.items()}
 
 
-def _scaled(value: float, power: int) -> float:
+def scaled(value: float, power: int) -> float:
     return float(f"{value * 2.0**power:.3g}")
 
 
 def _cost(summary: Mapping[str, Any], goal: str) -> float:
     if goal == "race" and "round" not in summary["target"]:
-        return MISS * max(_cost(summary, "final"), ERROR_FLOOR)
-    if goal != "final":
-        return float(summary["target"].get("mission_seconds", math.inf))
+        return MISS * max(final_cost(summary), ERROR_FLOOR)
+    return final_cost(summary) if goal == "final" else float(summary["target"].get("mission_seconds", math.inf))
+
+
+def final_cost(summary: Mapping[str, Any]) -> float:
     if summary["status"] != "done":
         return math.inf
     return float(

@@ -9,13 +9,13 @@ from fedltsat.errors import InputError, RunError, log
 from fedltsat.files.atomic import write_atomically
 from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import read_settings
-from fedltsat.settings import Settings, Value, changed, to_toml
+from fedltsat.settings import to_toml
 from fedltsat.studies.compare import run_groups
 from fedltsat.studies.design import Design
 from fedltsat.studies.identity import Identity
 from fedltsat.studies.publish import publish_study
 from fedltsat.studies.runner import open_study
-from fedltsat.studies.search import FIRST_SEED, climb, cost, knobs
+from fedltsat.studies.search import FIRST_SEED, climb, cost, for_tuning, knobs
 
 BEST = "best.toml"
 
@@ -23,7 +23,7 @@ BEST = "best.toml"
 def tune(design: Design, seed_count: int, goal: str, out: Path | None, jobs: int | None) -> None:
     if goal not in ("final", "hours"):
         raise InputError(f"--goal is {goal!r}, but must be final or hours.")
-    variants = [(combination, _for_tuning(design.settings(combination), goal)) for combination in design.combinations()]
+    variants = [(combination, for_tuning(design.settings(combination), goal)) for combination in design.combinations()]
     identity = Identity(["tune", goal], [settings for _, settings in variants])
     if goal == "final" and any(settings.evaluation.stop_at_target for _, settings in variants):
         log.warning("Runs stop at the target, so those that reach it are ranked by their hours, not by their score.")
@@ -55,11 +55,6 @@ def tune(design: Design, seed_count: int, goal: str, out: Path | None, jobs: int
     say(f"Best     {_spelled(best)}\nScenario {folder / BEST}")
     for key in on_edge:
         log.warning(f"The best {key}, {best.labels[key]}, lies on the grid's edge. Widen the grid past it.")
-
-
-def _for_tuning(settings: Settings, goal: str) -> Settings:
-    changes: dict[str, Value] = {"task.holdout": "validation"} if settings.task.name == "images" else {}
-    return changed(settings, changes | ({"evaluation.stop-at-target": True} if goal == "hours" else {}))
 
 
 def _is_edge(value: str, tried: Sequence[str]) -> bool:
