@@ -28,6 +28,9 @@ def classify(run: Run | str | Path, images: Iterable[str | Path] | str | Path) -
         run: The run, or its folder.
         images: The paths of JPEG, PNG or TIFF files, or one such path.
 
+    Returns:
+        The name of a class for each image, in their order.
+
     Example:
         >>> from pathlib import Path
         >>> from PIL import Image

@@ -30,6 +30,9 @@ def train_reply(
         step_size: γ.
         **solver: Any `solver.*` setting, as in `steps=5` or `name="sgd"`. Each has that setting's default.
 
+    Returns:
+        The reply, with the node's update and its `num-examples`.
+
     Example:
         >>> from flwr.clientapp import ClientApp
         >>> app = ClientApp()

@@ -38,11 +38,20 @@ class Compressor(ABC):
 
     @abstractmethod
     def encode(self, vector: Vector) -> bytes:
-        """Any number of bytes for a flat vector, which has the model's precision: float32 or float64."""
+        """Any number of bytes for a flat vector, which has the model's precision: float32 or float64.
+
+        Args:
+            vector: What is to be sent, with any error feedback already in it.
+        """
 
     @abstractmethod
     def decode(self, data: bytes, size: int) -> ArrayLike:
-        """The `size` numbers that the bytes stand for. The same bytes must always give the same numbers."""
+        """The `size` numbers that the bytes stand for. The same bytes must always give the same numbers.
+
+        Args:
+            data: What `encode` returned.
+            size: The length of the vector that it was given.
+        """
 
 
 @dataclass

@@ -70,27 +70,50 @@ class Algorithm(Strategy):
 
     @classmethod
     def defaults(cls, problem: Problem) -> dict[str, Any]:
-        """Hyperparameters for this problem, where the settings give none."""
+        """Hyperparameters for this problem, where the settings give none.
+
+        Args:
+            problem: Has `satellites`, `cohort`, `steps`, `step_size` and `stride`, and the loss's `convexity` and
+                `smoothness`, which are 0 for a network.
+        """
         return {}
 
     def default_step_size(self, problem: Problem) -> float:
-        """γ for plain gradient descent on a strongly convex task. A run adapts it to the solver."""
+        """γ for plain gradient descent on a strongly convex task. A run adapts it to the solver.
+
+        Args:
+            problem: As for `defaults`.
+        """
         return 1 / (problem.steps * problem.smoothness)
 
     # The satellite half.
 
     def initial_state(self, model: Vector) -> State:
-        """The state before the first round. It fixes which vectors `z` and `extra` hold."""
+        """The state before the first round. It fixes which vectors `z` and `extra` hold.
+
+        Args:
+            model: The first model, as a flat vector.
+        """
         return State(x=model, z=model)
 
     @abstractmethod
     def satellite_step(self, state: State, y: Vectors, solve: LocalSolver) -> State:
-        """The state after a round in which the satellite received `y`. Each vector is an array of one row."""
+        """The state after a round in which the satellite received `y`. Each vector is an array of one row.
+
+        Args:
+            state: What the satellite kept from its last round.
+            y: What the ground sent, as the link delivered it.
+            solve: Trains on the satellite's own data.
+        """
 
     # The ground half.
 
     def begin(self, model: Vector) -> None:
-        """Set up the ground's state, from the first model."""
+        """Set up the ground's state, from the first model.
+
+        Args:
+            model: The first model, as a flat vector.
+        """
         self.ledger = UpdateTable(joined(self.initial_state(model).z), self.satellites)
         self._weights = len(model)
 
@@ -103,7 +126,11 @@ class Algorithm(Strategy):
         return named(self.ledger.mean(), self.broadcasts) if self.broadcasts else self.model()
 
     def absorb(self, updates: Updates) -> int | None:
-        """Take in some updates. If that changes the model more or less often than once, return how often."""
+        """Take in some updates. If that changes the model more or less often than once, return how often.
+
+        Args:
+            updates: A cohort's, or in `async` those that have just arrived.
+        """
         self.ledger.record(updates.satellites, joined(updates.vectors))
         return None
 

@@ -159,6 +159,9 @@ def compression_mod(message: Message, context: Context, call_next: ClientAppCall
         context: The node's context, in whose state the link keeps its memory.
         call_next: The rest of the ClientApp.
 
+    Returns:
+        The ClientApp's reply, with its arrays encoded.
+
     Example:
         >>> from flwr.clientapp import ClientApp
         >>> app = ClientApp(mods=[fedltsat.compression_mod])

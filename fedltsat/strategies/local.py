@@ -70,7 +70,15 @@ class LocalSolver(Protocol):
         """
 
     def gradient(self, w: Vector) -> Vector:
-        """∇f(w), as the solver estimates it."""
+        """∇f(w), as the solver estimates it.
+
+        Args:
+            w: The weights at which to take it.
+        """
 
     def loss(self, w: Vector) -> float:
-        """f(w), over all of the satellite's data. It is not for an `elementwise` algorithm."""
+        """f(w), over all of the satellite's data. It is not for an `elementwise` algorithm.
+
+        Args:
+            w: The weights at which to take it.
+        """

@@ -30,7 +30,7 @@ class Updates(_Columns):
         metrics: The numbers that each reported with its update. Default: none.
 
     Example:
-        >>> updates = Updates([0, 3], np.ones((2, 4)), np.array([50, 70]), staleness=[2, 0])
+        >>> updates = fedltsat.Updates([0, 3], np.ones((2, 4)), np.array([50, 70]), staleness=[2, 0])
         >>> satellites, vectors, samples = updates
         >>> updates.staleness
         array([2, 0])

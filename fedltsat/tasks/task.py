@@ -27,14 +27,30 @@ class Task:
 
     A factory returns one. It is passed whichever of `satellites` (how many there are) and `seed` it
     names, and every `task.*` setting but the name. Datasets yield (input, target) pairs.
+
+    Args:
+        model: The first model. Its trainable parameters are what crosses the links.
+        dataset: Gives the k-th satellite's data, from 0. It is called only where that satellite runs.
+        loss: The mean loss of a batch, from its outputs and targets.
+        test: Data to score the ground's model on. Whole-number targets are taken for classes, and give an
+            accuracy. Default: none, and so no score.
+        classes: The names of the classes, for the report. Default: their numbers.
+        weight_decay: Adds weight_decay/2 ‖w‖² to each satellite's loss. Default: 0.
+
+    Example:
+        >>> import torch
+        >>> data = torch.utils.data.TensorDataset(torch.eye(3), torch.arange(3))
+        >>> task = fedltsat.Task(torch.nn.Linear(3, 3), lambda k: data, torch.nn.functional.cross_entropy, test=data)
+        >>> fedltsat.run(settings={"task.name": task, "solver.step-size": 1, "rounds": 3}).summary["accuracy"]
+        1.0
     """
 
     model: nn.Module
-    dataset: Callable[[int], Dataset[Any]]  # The k-th satellite's data, from 0. Called only where that satellite runs.
-    loss: Callable[[Tensor, Tensor], Tensor]  # The mean over a batch, from outputs and targets.
-    test: Dataset[Any] | None = None  # Whole-number targets are taken for classes, and give an accuracy.
+    dataset: Callable[[int], Dataset[Any]]
+    loss: Callable[[Tensor, Tensor], Tensor]
+    test: Dataset[Any] | None = None
     classes: Sequence[str] = ()
-    weight_decay: float = 0.0  # Adds weight_decay/2 ‖w‖² to each satellite's loss.
+    weight_decay: float = 0.0
     # The bundled tasks set these: what must be exchanged first, and the settings that were derived from the data.
     exchange: Exchange | None = field(default=None, init=False, repr=False)
     derived: dict[str, str] = field(default_factory=dict, init=False, repr=False)

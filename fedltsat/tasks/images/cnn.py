@@ -56,6 +56,9 @@ def small_cnn(classes: int, norm: str = "group", whiten: bool = False, bands: in
         whiten: Whether its first layer amplifies colour and texture, as in `task.whiten`.
         bands: The channels of an image.
 
+    Returns:
+        An untrained network that gives a logit for each class.
+
     Example:
         >>> import torch
         >>> fedltsat.small_cnn(10, bands=13)(torch.rand(2, 13, 64, 64)).shape
