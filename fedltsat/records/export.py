@@ -22,13 +22,15 @@ def data_frame(folder: Path, table: str) -> "DataFrame":
     tables, table = sorted(path.stem for path in folder.glob("*.csv")), table.removesuffix(".csv")
     if table not in tables:
         raise InputError(f"{folder}: has no table {table!r}, only {', '.join(tables)}.{suggestion(table, tables)}")
+    # Before 3.1, pandas loses a float's last digit unless it is told not to.
+    exact = {"float_precision": "round_trip"} if tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1) else {}
     # Only an empty cell is missing: a station may be called NA, and a compressor None.
     frame: DataFrame = pandas.read_csv(
         folder / f"{table}.csv",
         dtype=dict.fromkeys(_TEXT, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **exact,
     )
     for column in frame.columns.intersection(list(_TIMES)):
         frame[column] = pandas.to_datetime(frame[column], utc=True, format="ISO8601")
