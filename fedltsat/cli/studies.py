@@ -60,19 +60,26 @@ def tune(
 @app.command()
 def reproduce(
     table: Annotated[
-        str, typer.Argument(metavar="table1|table2|table3", help="table3 is Table 2 with delta feedback.")
+        str,
+        typer.Argument(
+            metavar="field|table1|table2|table3",
+            help="field is every strategy under the same skies. table3 is the paper's Table 2 with delta feedback.",
+        ),
     ],
-    quick: Annotated[bool, typer.Option("--quick", help="One seed only, in about a minute.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="A shorter form, with one seed.")] = False,
     retune: Annotated[
         bool, typer.Option("--retune", help="Search for the hyperparameters again, and write tuned.toml.")
     ] = False,
     out: Out = None,
     jobs: Jobs = None,
+    sets: Sets = None,
 ) -> None:
-    """Repeat an experiment of the paper.
+    """Repeat a published table.
 
-    Example: fedltsat reproduce table1 --quick
+    In the field's, --set strategy.name=module:Class adds your own strategy as one more row.
+
+    Example: fedltsat reproduce field --quick
     """
     from fedltsat.studies.reproduce import reproduce
 
-    reproduce(table, quick, retune, out, jobs)
+    reproduce(table, quick, retune, out, jobs, changes_of(sets))

@@ -133,6 +133,10 @@ class Comparison:
             for group in self.groups
         ]
 
+    def more_tables(self) -> list[tuple[str, Table]]:
+        """Those that follow the first, each with its title."""
+        return []
+
     def notes(self) -> list[str]:
         """What a reader of the table must know."""
         first = self.groups[0]

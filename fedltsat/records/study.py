@@ -11,6 +11,7 @@ from fedltsat.files.table import csv_text
 from fedltsat.records import export
 from fedltsat.records import folder as files
 from fedltsat.records.comparison import Comparison, Group, Table
+from fedltsat.records.league import League
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -86,9 +87,8 @@ def write_study(folder: Path, study: Comparison) -> None:
         for g in study.groups
     ]
     identity = files.read_json(folder / files.STUDY)["identity"]
-    files.write_json(
-        folder / files.STUDY, {"identity": identity, "title": study.title, "crossed": study.crossed, "groups": listed}
-    )
+    kind = {"title": study.title, "crossed": study.crossed, "league": isinstance(study, League)}
+    files.write_json(folder / files.STUDY, {"identity": identity, **kind, "groups": listed})
     to_target = [f"{figure}_to_target" for figure in _TO_TARGET]
     header = [*study.groups[0].labels, "seed", *_FIGURES, *to_target, "folder", "start"]
     rows = [
@@ -105,8 +105,9 @@ def write_study(folder: Path, study: Comparison) -> None:
     ]
     write_atomically(folder / RESULTS, csv_text([header, *rows]))
     write_atomically(folder / TABLE, csv_text(study.numbers()))
-    write_atomically(folder / "table.md", markdown(study.table()))
-    write_atomically(folder / "table.tex", latex(study.table()))
+    write_atomically(folder / "table.md", markdown(study.table()) + more_markdown(study))
+    more_latex = "".join(f"\n% {title}\n{latex(table)}" for title, table in study.more_tables())
+    write_atomically(folder / "table.tex", latex(study.table()) + more_latex)
 
 
 def read_study(folder: Path) -> Comparison:
@@ -118,7 +119,7 @@ def read_study(folder: Path) -> Comparison:
         runs = [folder / "runs" / name for name in group["runs"]]
         summaries = [files.read_json(run / files.SUMMARY) for run in runs]
         groups.append(Group(group["labels"], group["seeds"], group.get("starts", [""] * len(runs)), runs, summaries))
-    return Comparison(document["title"], groups, document["crossed"])
+    return (League if document.get("league") else Comparison)(document["title"], groups, document["crossed"])
 
 
 def markdown(table: Table) -> str:
@@ -126,6 +127,10 @@ def markdown(table: Table) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     rows = [cells[0], ["-" * width for width in widths], *cells[1:]]
     return "".join("| " + " | ".join(map(str.ljust, row, widths)) + " |\n" for row in rows)
+
+
+def more_markdown(study: Comparison) -> str:
+    return "".join(f"\n{title}:\n\n{markdown(table)}" for title, table in study.more_tables())
 
 
 def latex(table: Table) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from fedltsat.orbital.bodies import Floats
 from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import Run
-from fedltsat.records.study import read_study
 from fedltsat.records.wording import counted, goal, hours, size
 from fedltsat.report.charts import AXES, COLOURS, Plot, curve_canvas, history, short
 from fedltsat.report.page import Page
@@ -20,8 +19,7 @@ MOST_ALERTS = 20
 Curves = list[tuple[str, dict[str, Floats]]]
 
 
-def study_page(folder: Path) -> Page:
-    study = read_study(folder)
+def study_page(study: Comparison) -> Page:
     groups, tiles, headline = study.groups, [], "No combination finished all of its runs with a score"
     if best := study.best_at_end():
         tiles.append((study.final_cell(best[0]).split(" ±")[0], f"best final {study.measure}: {_names(best)}"))
@@ -41,26 +39,28 @@ def study_page(folder: Path) -> Page:
     runs = sum(len(group.seeds) for group in groups)
     tiles.append((f"{runs:,}", f"runs, {len(groups[0].seeds)} of each combination"))
 
-    all_settings = [Run(group.folders[0]).settings for group in groups]
     return Page(
         kicker=study.title,
         headline=headline,
         tiles=tiles,
         table=study.table(),
         notes=study.notes(),
-        alerts=_alerts(study),
+        alerts=alerts(study),
         plots=_plots(study),
-        settings={
-            k: v for k, v in all_settings[0].items() if k != "seed" and all(other.get(k) == v for other in all_settings)
-        },
+        settings=shared_settings(study),
     )
+
+
+def shared_settings(study: Comparison) -> dict[str, object]:
+    first, *others = (Run(group.folders[0]).settings for group in study.groups)
+    return {k: v for k, v in first.items() if k != "seed" and all(other.get(k) == v for other in others)}
 
 
 def _names(tied: Sequence[Group]) -> str:
     return " and ".join(g.name for g in tied) if len(tied) < 3 else f"{tied[0].name} and {len(tied) - 1} others"
 
 
-def _alerts(study: Comparison) -> list[str]:
+def alerts(study: Comparison) -> list[str]:
     runs = [(group, summary) for group in study.groups for summary in group.summaries]
     endings = {group.name: f"{group.name}: {summary['message']}" for group, summary in runs if "message" in summary}
     lines = [*endings.values(), *dict.fromkeys(line for _, summary in runs for line in summary["warnings"])]

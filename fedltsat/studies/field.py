@@ -97,24 +97,25 @@ def reproduce_field(changes: Changes, quick: bool, folder: Path, jobs: int | Non
     if own and "strategy.name" not in own:
         raise InputError(f"--set {next(iter(own))}: this is for one more row, so give its strategy.name too.")
     form = QUICK if quick else FULL
-    shared = {**form.fleet, **{key: value for key, value in changes.items() if key not in own}}
-    tasks = {folder: ("the heterogeneous convex task", {**CONVEX, **shared})}
-    if not str(changes.get("task.data", ".npz")).lower().endswith(".npz"):
-        rest = {key: value for key, value in shared.items() if not key.startswith(("task.", "solver."))}
-        tasks = {
-            folder: ("the heterogeneous convex task", {**CONVEX, **rest}),
-            folder / "head": ("a head on a backbone", {**HEAD, **shared}),
-        }
-    elif "task.data" in changes:
-        convex = {key: value for key, value in CONVEX.items() if not key.startswith("task.")}
-        tasks = {folder: ("the convex task on your data", {**convex, **shared})}
-
     strategies = STRATEGIES | ({_row_name(own): own} if own else {})
-    tables = [Table(form, load_scenario(None, values), strategies) for _, values in tasks.values()]
-    for (home, (title, _)), table in zip(tasks.items(), tables, strict=True):
+    tasks = _tasks({**form.fleet, **{key: value for key, value in changes.items() if key not in own}})
+    tables = [
+        (title, folder / name, Table(form, load_scenario(None, values), strategies)) for title, name, values in tasks
+    ]
+    for title, home, table in tables:
         # One more row leaves the study the same, so that the other rows' runs are used again.
         with open_study(home, Identity(["reproduce", "field", form.name], [table.base]), jobs) as runner:
             publish_study(home, table.run(runner, f"The field's table, {form.name} form: {title}"))
+
+
+def _tasks(changes: Changes) -> list[tuple[str, str, Changes]]:
+    """Each table's title, folder and settings. With images, the task's and the solver's settings are the head's."""
+    if "task.data" not in changes:
+        return [("the heterogeneous convex task", "", {**CONVEX, **changes})]
+    if str(changes["task.data"]).lower().endswith(".npz"):
+        return [("the convex task on your data", "", {**CONVEX, "task.heterogeneity": None, **changes})]
+    rest = {key: value for key, value in changes.items() if not key.startswith(("task.", "solver."))}
+    return [*_tasks(rest), ("a head on a backbone", "head", {**HEAD, **changes})]
 
 
 class Table:
@@ -124,7 +125,7 @@ class Table:
         self.form, self.base = form, base
         contacts = open_contact_plan(base.constellation, base.ground)
         stations = {"1 station": {"ground.select": contacts.stations[0].name}}
-        stations |= {counted(len(contacts.stations), "station"): {}}
+        stations |= {counted(len(contacts.stations), "station"): {}}  # It replaces the first if there is only one.
         self.skies = {f"{a}, {b}": {**one, **other} for a, one in stations.items() for b, other in RELAYS.items()}
         self.satellites = len(contacts.satellites)
         # Tuning sees a seed and a start time that the table does not report.

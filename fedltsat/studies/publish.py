@@ -5,7 +5,7 @@ from pathlib import Path
 from fedltsat.console import say
 from fedltsat.errors import log
 from fedltsat.records.comparison import Comparison
-from fedltsat.records.study import markdown, write_study
+from fedltsat.records.study import markdown, more_markdown, write_study
 
 MOST_ROWS_PRINTED = 30
 
@@ -25,4 +25,5 @@ def publish_study(folder: Path, study: Comparison, quiet: bool = False) -> None:
         table = study.table()
         rest = len(table) - 1 - MOST_ROWS_PRINTED
         notes = [f"{rest} more rows are in {folder / 'table.md'}."] * (rest > 0) + study.notes()
-        say("\n".join(["", markdown(table[: MOST_ROWS_PRINTED + 1]), *notes, "", f"Report   {report}"]))
+        first = markdown(table[: MOST_ROWS_PRINTED + 1])
+        say("\n".join(["", first, *notes, more_markdown(study), f"Report   {report}"]))

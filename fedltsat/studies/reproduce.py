@@ -14,6 +14,7 @@ from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import read_settings
 from fedltsat.settings import Settings, Value, changed, load_scenario
 from fedltsat.studies.compare import run_groups
+from fedltsat.studies.design import Changes
 from fedltsat.studies.identity import Identity
 from fedltsat.studies.publish import publish_study
 from fedltsat.studies.runner import Runner, open_study
@@ -80,11 +81,20 @@ EXPERIMENTS = {
 }
 
 
-def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int | None) -> None:
-    if table not in EXPERIMENTS:
-        raise InputError(f"There is no {table!r} to reproduce, only {', '.join(EXPERIMENTS)}.")
-    experiment = EXPERIMENTS[table]
+def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int | None, changes: Changes) -> None:
     folder = out or Path("runs", table + "-quick" * quick)
+    if table == "field":
+        if retune:
+            raise InputError("--retune is for the paper's tables. The field's is always tuned as it is made.")
+        from fedltsat.studies.field import reproduce_field  # It alone needs PyTorch in this process.
+
+        reproduce_field(changes, quick, folder, jobs)
+        return
+    if table not in EXPERIMENTS:
+        raise InputError(f"There is no {table!r} to reproduce, only field, {', '.join(EXPERIMENTS)}.")
+    if changes:
+        raise InputError(f"--set: {table} has the paper's settings. To vary them, use `fedltsat compare paper`.")
+    experiment = EXPERIMENTS[table]
     with open_study(folder, Identity(["reproduce", table, quick]), jobs) as runner:
         tuned = _retune(runner, table) if retune else tomllib.loads((TUNED / f"{table}.toml").read_text())
         variants = [

@@ -67,7 +67,7 @@ def test_a_run_that_ran_out_of_contacts_has_no_final_score_and_cannot_win(tmp_pa
     assert (row["error_mean"], row["out_of_contacts"]) == ("", "1")
     assert "ran out of contacts" in (tmp_path / "study/table.md").read_text()
     assert "5000: 1 of 1 runs ran out of contacts" in caplog.text
-    assert study_page(tmp_path / "study").headline.startswith("2 ends best")
+    assert study_page(read_study(tmp_path / "study")).headline.startswith("2 ends best")
     with pytest.raises(fedltsat.InputError, match="the contact plan ends at"):
         results(tmp_path / "study", settings, "rounds=2,5000", starts=2)
 
@@ -76,7 +76,7 @@ def test_runs_that_stop_at_the_target_are_ranked_by_hours_and_not_by_their_overs
     found = results(tmp_path / "study", RACE, "schedule.cohort=" + ",".join(map(str, range(5, 13))))
     soonest, furthest = (min(found, key=lambda row: float(row[key])) for key in ("mission_seconds", "error"))
     assert soonest != furthest
-    page = study_page(tmp_path / "study")
+    page = study_page(read_study(tmp_path / "study"))
     assert page.headline.startswith(f"{soonest['schedule.cohort']} reaches error 0.01 first")
     assert not [label for _, label in page.tiles if "final" in label]
 
@@ -89,7 +89,7 @@ def test_runs_that_stop_at_the_target_are_ranked_by_hours_and_not_by_their_overs
 
 def test_a_tie_and_a_race_to_different_targets_have_no_single_winner(tmp_path):
     results(tmp_path, RACE, "faults.timeout-seconds=5,6")
-    assert study_page(tmp_path).headline.startswith("5 and 6 reach error")
+    assert study_page(read_study(tmp_path)).headline.startswith("5 and 6 reach error")
     groups = read_study(tmp_path).groups
     groups[0].summaries[0]["target"]["value"] = 1.0
     assert Comparison("", groups).best_to_target("mission_seconds") == []
@@ -98,7 +98,7 @@ def test_a_tie_and_a_race_to_different_targets_have_no_single_winner(tmp_path):
 def test_a_page_says_how_many_curves_it_leaves_out(tmp_path, monkeypatch):
     monkeypatch.setattr("fedltsat.report.study.MOST_CURVES", 2)
     results(tmp_path, SMALL, "solver.step-size=0.001,0.01,0.1")
-    plot = study_page(tmp_path).plots[0]
+    plot = study_page(read_study(tmp_path)).plots[0]
     assert "best 2 of 3" in plot.note
     assert [text.get_text() for text in plot.figure.legends[0].texts] == ["0.01", "0.1"]
 
