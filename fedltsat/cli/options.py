@@ -1,13 +1,16 @@
 """The program, and the options that several of its commands share."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, TypeVar, get_type_hints
 
 import typer
 from typer.core import TyperCommand
 
 from fedltsat import __version__
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class _Command(TyperCommand):
@@ -23,7 +26,7 @@ class _Command(TyperCommand):
 
 
 class _Program(typer.Typer):
-    def command(self, *arguments: Any, **options: Any) -> Any:
+    def command(self, *arguments: Any, **options: Any) -> Callable[[_Function], _Function]:
         return super().command(*arguments, cls=_Command, **options)
 
 

@@ -26,7 +26,7 @@ class Identity:
         return digest([*self.command, variants] if variants else list(self.command))
 
     def is_of(self, folder: Path) -> bool:
-        stored = files.read_json(folder / files.STUDY)["identity"]
+        stored: str = files.read_json(folder / files.STUDY)["identity"]
         # The first release spelled out every setting that it had, which are those of its runs.
         scenarios = (path.read_text(encoding="utf-8") for path in folder.glob(f"runs/*/{files.SCENARIO}"))
         return stored == self.digest() or stored == self.digest(

@@ -89,7 +89,7 @@ def values_of(group: Group) -> dict[str, float]:
     return {key: float(value) for key, value in group.labels.items()}
 
 
-def scaled(value: float, power: int) -> float:
+def scaled(value: float, power: float) -> float:
     return float(f"{value * 2.0**power:.3g}")
 
 
