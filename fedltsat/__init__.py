@@ -7,13 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fedltsat.api import compare, fly, resume, run
+    from fedltsat.api import compare, fly, plan, resume, run
     from fedltsat.client.standalone import train_reply
     from fedltsat.errors import InputError, RunError
     from fedltsat.inference import classify
     from fedltsat.link.codec import Compressor
     from fedltsat.orbital.schedule.policy import Policy
     from fedltsat.records.folder import Run
+    from fedltsat.records.plan import Plan
     from fedltsat.records.study import Study
     from fedltsat.strategies.algorithm import Algorithm, LocalSolver, State, Updates
     from fedltsat.strategies.compressed import Compressed, compression_mod
@@ -48,6 +49,7 @@ __all__ = [
     "FiveGCS",
     "InputError",
     "LocalSolver",
+    "Plan",
     "Policy",
     "Run",
     "RunError",
@@ -60,6 +62,7 @@ __all__ = [
     "compare",
     "compression_mod",
     "fly",
+    "plan",
     "resume",
     "run",
     "small_cnn",
@@ -67,13 +70,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("compare", "fly", "resume", "run"),
+    "api": ("compare", "fly", "plan", "resume", "run"),
     "client.standalone": ("train_reply",),
     "errors": ("InputError", "RunError"),
     "inference": ("classify",),
     "link.codec": ("Compressor",),
     "orbital.schedule.policy": ("Policy",),
     "records.folder": ("Run",),
+    "records.plan": ("Plan",),
     "records.study": ("Study",),
     "strategies.algorithm": ("Algorithm", "LocalSolver", "State", "Updates"),
     "strategies.compressed": ("Compressed", "compression_mod"),

@@ -9,6 +9,7 @@ from typing import Any
 from fedltsat.errors import InputError, Remarks, log, show_warnings
 from fedltsat.records import folder as files
 from fedltsat.records.folder import Run
+from fedltsat.records.plan import Plan
 from fedltsat.records.study import Study
 from fedltsat.server.objects import named, require_modules
 from fedltsat.settings import Settings, changed, load_scenario
@@ -197,6 +198,61 @@ def compare(
 
     design = Design.of(scenario, settings or {}, vary or {})
     return Study(compare.compare(design, seeds, starts, Path(out) if out else None, jobs, quiet=not progress))
+
+
+def plan(
+    scenario: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    weights: int | str,
+    sweeps: int = 3,
+    starts: int = 8,
+    candidates: str | Path | None = None,
+    add: int = 0,
+    model_bytes: int | str | None = None,
+    update_bytes: int | str | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Plan:
+    """Fly the real schedule on sizes and times alone, as `fedltsat plan` does. It needs no model and no data.
+
+    A sweep ends when every satellite has delivered an update, trained on a model sent after the last sweep ended.
+
+    Args:
+        scenario: A TOML file, or a bundled scenario. Default: every setting at its default.
+        settings: Changes to it, as for `run`. `rounds` and `hours` play no part.
+        weights: The size of the model. With the settings of the links, it gives the size of each message.
+        sweeps: How many to fly.
+        starts: Start times, spread over the day after the scenario's own. The figures are means over them.
+        candidates: A file of further stations, each of which is tried beside the mission's own.
+        add: How many of the candidates to pick as the best set. Default: none.
+        model_bytes: The size of a message to space, as a run's `message_bytes_down`. Default: from `weights`.
+        update_bytes: The size of a message to ground, as a run's `message_bytes_up`. Default: from `weights`.
+        out: The folder to write. Default: a new one under `runs/`.
+        jobs: Processes at once, on Linux. Default: one for each core.
+        progress: Whether to show the candidates as they are tried.
+
+    Returns:
+        The finished plan.
+
+    Raises:
+        InputError: Something given is wrong.
+        RunError: The sweeps do not end, for want of contacts or because the policy leaves a satellite out.
+
+    Example:
+        >>> fleet = {"constellation.orbits": "sso:satellites=12,altitude=550", "radio.preset": "s-band"}
+        >>> fedltsat.plan(settings=fleet, weights=11_000_000, sweeps=1, starts=2).summary["limit"]
+        'to_space'
+    """
+    from fedltsat.planning.planner import Request, make_plan
+
+    sizes = {"weights": weights, "model_bytes": model_bytes, "update_bytes": update_bytes}
+    request = Request.of(candidates, sweeps=sweeps, starts=starts, add=add, jobs=jobs, **sizes)
+    loaded, folder = load_scenario(scenario, named(settings)), files.new_folder(out, "plan")
+    show_warnings()
+    make_plan(loaded, request, folder, progress)
+    return Plan(folder)
 
 
 def _fly(settings: Settings, folder: Path, engine: str, show_progress: bool) -> Run:

@@ -11,7 +11,7 @@ from fedltsat.errors import InputError, RunError, one_line, show_warnings
 __all__ = ["app", "main"]
 
 # Each of these adds its commands to `app`, in the order that `--help` lists them.
-for _module in ("runs", "fly", "passes", "studies", "deploy"):
+for _module in ("runs", "fly", "plan", "passes", "studies", "deploy"):
     importlib.import_module(f"{__name__}.{_module}")
 
 

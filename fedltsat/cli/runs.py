@@ -45,7 +45,7 @@ def report(
         bool, typer.Option("--tensorboard", help="Also write the curves to DIR/tensorboard.")
     ] = False,
 ) -> None:
-    """Write report.html again, for a run or a study.
+    """Write report.html again, for a run, a study or a plan.
 
     Example: fedltsat report runs/fedavg --plots pdf
     """

@@ -57,7 +57,11 @@ def open_contact_plan(constellation: Constellation, ground: Ground) -> ContactPl
 
 def plan_mission(constellation: Constellation, ground: Ground, relay: bool) -> Mission:
     """The sky of those satellites that can take part, with their planes."""
-    everyone = open_contact_plan(constellation, ground)
+    return those_who_fly(open_contact_plan(constellation, ground), constellation, relay)
+
+
+def those_who_fly(everyone: ContactPlan, constellation: Constellation, relay: bool) -> Mission:
+    """Leave out, with a warning, the satellites that no station sees or that have no orbit."""
     seen, failed = _survey(everyone)
     names = np.array([str(satellite) for satellite in everyone.satellites])
     if failed.all():

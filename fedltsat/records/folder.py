@@ -31,6 +31,7 @@ UPDATES, POWER = "updates.csv", "power.csv"
 APP_TABLES = METRICS, MESSAGES = "metrics.csv", "messages.csv"  # Only a flown app has these.
 CHECKPOINT = "checkpoint/state.safetensors"
 STUDY = "study.json"
+PLAN, CANDIDATES = "plan.json", "candidates.csv"
 _LOCK = ".lock"
 _TABLES = (ROUNDS, TRANSFERS, FAULTS, SATELLITES, UPDATES, POWER)
 _OWN_NAMES = (SCENARIO, SUMMARY, MODEL, REPORT, SKY, *_TABLES, "checkpoint", STUDY)
@@ -174,6 +175,8 @@ def new_folder(out: str | Path | None, name: str = "run", more_names: Iterable[s
     folder = Path(out)
     if blocker := next((path for path in [folder, *folder.parents] if path.is_file()), None):
         raise InputError(f"{blocker}: is a file, so it cannot hold a run.")
+    if (folder / PLAN).exists():
+        raise InputError(f"{folder}: already holds a plan ({PLAN}). Choose another --out.")
     if taken := [name for name in (*_OWN_NAMES, *more_names) if (folder / name).exists()]:
         cure = "" if more_names else ", or use `fedltsat resume`"
         raise InputError(f"{folder}: already holds a run ({taken[0]}). Choose another --out{cure}.")

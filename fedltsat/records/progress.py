@@ -19,16 +19,18 @@ PLAIN_SILENCE_SECONDS = 30.0
 
 
 @contextmanager
-def progress(unit: str, total: int, only_on_terminal: bool = False) -> Iterator[Advance]:
+def progress(unit: str, total: int, only_on_terminal: bool = False, threaded: bool = True) -> Iterator[Advance]:
+    """Unless `threaded`, the bar is drawn at each step and by no thread of its own, so the process may fork."""
     if not sys.stdout.isatty():
         yield (lambda done, text: None) if only_on_terminal else _plain(unit, total)
         return
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     note = TextColumn("{task.description}", markup=False)
-    with Progress(unit, MofNCompleteColumn(), BarColumn(20), TimeRemainingColumn(), note, transient=True) as bar:
+    columns = unit, MofNCompleteColumn(), BarColumn(20), TimeRemainingColumn(), note
+    with Progress(*columns, transient=True, auto_refresh=threaded) as bar:
         task = bar.add_task("", total=total)
-        yield lambda done, text: bar.update(task, completed=done, description=text)
+        yield lambda done, text: bar.update(task, completed=done, description=text, refresh=not threaded)
 
 
 @contextmanager

@@ -5,9 +5,28 @@ from typing import Any
 
 from fedltsat.errors import listing, one_line
 
+# In the order in which an exchange meets them.
+ACTIVITY_NAMES = {
+    "waiting": "waiting for a pass",
+    "to_space": "sending to space",
+    "charging": "charging",
+    "training": "training",
+    "to_ground": "sending to ground",
+}
+TIME_SPENT_NOTES = {
+    "sync": "Each round is counted as its last satellite spent it, since that one holds up the others.",
+    "async": "The time of all the exchanges, each from the choice of a satellite to its update's arrival.",
+}
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def percent(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%"
+    return "over 99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def size(count: float) -> str:

@@ -10,7 +10,8 @@ import numpy as np
 from fedltsat.files.table import unguarded
 from fedltsat.records import folder as files
 from fedltsat.records.wording import size
-from fedltsat.report.charts import AXES, COLOURS, MEASURES, MOST_POINTS, Plot, curve_canvas, short
+from fedltsat.report.charts import AXES, MEASURES, MOST_POINTS, Plot, curve_canvas, short
+from fedltsat.report.colours import COLOURS
 from fedltsat.report.page import Page
 from fedltsat.report.run import run_page
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fedltsat.records import folder as files
-from fedltsat.report.charts import BLUE, GREY, INK, MOST_POINTS, ORANGE, SKY, Plot, canvas, mission_hours, numbers
+from fedltsat.report.charts import MOST_POINTS, Plot, canvas, mission_hours, numbers
+from fedltsat.report.colours import BLUE, GREY, INK, ORANGE, SKY
 
 MOST_ECLIPSES_SHADED = 60
 

@@ -17,12 +17,8 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLoca
 from fedltsat.errors import InputError, one_line
 from fedltsat.orbital.bodies import Floats
 from fedltsat.records.folder import round_rows
+from fedltsat.report.colours import GREY
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, PINK, SKY, AMBER, INK, GREY = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#1c2430", "#8a94a3"
-)  # fmt: skip
-COLOURS = (BLUE, ORANGE, GREEN, PINK, AMBER, SKY, INK)
 MOST_POINTS = 600
 AXES = {"round": "Round", "hours": "Mission time (hours)", "bytes": "Bytes over the ground links, both ways"}
 MEASURES = {"accuracy": "Test accuracy", "error": "Optimality error", "loss": "Test loss"}
@@ -53,6 +49,10 @@ class Plot:
     @property
     def wide(self) -> bool:
         return bool(self.figure.get_figwidth() > 6)
+
+    def saved_as(self, kind: str) -> bytes:
+        with house_style():
+            return figure_bytes(self.figure, kind)
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from fedltsat.files.times import parse_time
-from fedltsat.report.charts import BLUE, GREY, INK, ORANGE, SKY, Plot, canvas, short
+from fedltsat.report.charts import Plot, canvas, short
+from fedltsat.report.colours import BLUE, GREY, INK, ORANGE, SKY
 
 MOST_LABELS = 16
 MOST_LANES = 20

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from fedltsat.records.comparison import Comparison
 from fedltsat.records.league import League
 from fedltsat.records.wording import counted
-from fedltsat.report.charts import BLUE, INK, ORANGE, Plot, canvas, short
+from fedltsat.report.charts import Plot, canvas, short
+from fedltsat.report.colours import BLUE, INK, ORANGE
 from fedltsat.report.page import Page
 from fedltsat.report.study import alerts, shared_settings
 

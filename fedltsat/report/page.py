@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from fedltsat.report.charts import Plot, figure_bytes
+if TYPE_CHECKING:
+    from fedltsat.report.charts import Plot
 
 # Each plot is held once, in its image. This points the link beside it at the same data.
 _SCRIPT = "for(const f of document.querySelectorAll('figure'))f.querySelector('a').href=f.querySelector('img').src"
@@ -36,7 +38,7 @@ main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 14px; margin: 
 .tiles { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); }
 .tiles b { display: block; font-size: clamp(20px, 2.6vw, 28px); }
 .notes { margin: -6px 16px 0; }
-.tiles span, dt, figure p, .notes { color: #586474; font-size: 13.5px; }
+.tiles span, dt, figure p, .charts p, .notes { color: #586474; font-size: 13.5px; }
 dl { display: grid; grid-template-columns: auto 1fr; gap: 4px 18px; align-items: baseline; }
 dt { white-space: nowrap; }
 dd { margin: 0; }
@@ -49,6 +51,12 @@ figure a { font-size: 13px; color: #0072b2; white-space: nowrap; }
 figure p { margin: 6px 0 0; }
 img { display: block; width: 100%; max-width: 560px; margin: auto; }
 .wide img { max-width: none; }
+.charts { display: grid; gap: 14px; grid-template-columns: repeat(auto-fit, minmax(min(420px, 100%), 1fr)); }
+.bars { display: grid; grid-template-columns: fit-content(45%) 1fr auto; gap: 6px 12px; align-items: center;
+        margin-top: 10px; font-size: 14px; font-variant-numeric: tabular-nums; }
+.bars div { display: flex; height: 16px; }
+.bars b { text-align: right; font-weight: 600; white-space: nowrap; }
+.charts p { margin: 10px 0 0; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 6px 16px 6px 0; border-bottom: 1px solid #e9ecf1; }
@@ -75,6 +83,13 @@ summary { cursor: pointer; }
 {% if page.alerts %}<section class="card alerts">
 {% for line in page.alerts %}<p>{{ line }}</p>
 {% endfor %}</section>{% endif %}
+{% if page.bars %}<section class="charts">
+{% for chart in page.bars %}<div class="card"><h2>{{ chart.title }}</h2><div class="bars">
+{% for bar in chart.rows %}<span>{{ bar.label }}</span><div>{% for length, colour in bar.parts -%}
+<i style="width:{{ '%.2f' % (100 * length / chart.longest) }}%;background:{{ colour }}"></i>
+{%- endfor %}</div><b>{{ bar.figure }}</b>
+{% endfor %}</div><p>{{ chart.note }}</p></div>
+{% endfor %}</section>{% endif %}
 {% for wide, run_of_plots in rows %}<section class="plots">
 {% for plot, svg in run_of_plots %}<figure class="card{{ ' wide' if wide }}">
 <figcaption><h2>{{ plot.title }}</h2><a download="{{ plot.name }}.svg">Save SVG</a></figcaption>
@@ -93,23 +108,42 @@ summary { cursor: pointer; }
 """
 
 
+class Bar(NamedTuple):
+    label: str
+    parts: Sequence[tuple[float, str]]  # Lengths and colours.
+    figure: str
+
+
+class Bars(NamedTuple):
+    """A bar chart in plain HTML."""
+
+    title: str
+    rows: Sequence[Bar]
+    note: str
+
+    @property
+    def longest(self) -> float:
+        return max(sum(length for length, _ in bar.parts) for bar in self.rows) or 1
+
+
 @dataclass(frozen=True)
 class Page:
     kicker: str
     headline: str
     tiles: Sequence[tuple[str, str]]
     alerts: Sequence[str]
-    plots: Sequence[Plot]
+    plots: Sequence["Plot"]
     settings: Mapping[str, object]
     facts: Sequence[tuple[str, str]] = ()
     table: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
     appendices: Sequence[tuple[str, Sequence[Sequence[str]]]] = ()  # Titled tables, under the plots.
+    bars: Sequence[Bars] = ()
 
 
 def render(page: Page) -> str:
     rows = [
-        (wide, [(plot, _base64(figure_bytes(plot.figure, "svg"))) for plot in plots])
+        (wide, [(plot, _base64(plot.saved_as("svg"))) for plot in plots])
         for wide, plots in groupby(page.plots, lambda plot: plot.wide)
     ]
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(_TEMPLATE)

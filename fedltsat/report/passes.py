@@ -18,7 +18,8 @@ from fedltsat.orbital.geometry.planes import find_planes, parse_planes
 from fedltsat.records.passes import PassList
 from fedltsat.records.sky import describe_sky
 from fedltsat.records.wording import counted, hours
-from fedltsat.report.charts import BLUE, COLOURS, INK, SKY, Plot, canvas, house_style, short
+from fedltsat.report.charts import Plot, canvas, house_style, short
+from fedltsat.report.colours import BLUE, COLOURS, INK, SKY
 from fedltsat.report.geography import world_map
 from fedltsat.report.page import Page, render
 

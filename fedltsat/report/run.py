@@ -10,7 +10,8 @@ from fedltsat.files.plugins import plain_name
 from fedltsat.records import folder as files
 from fedltsat.records.wording import counted, hours, quality, size, summary_lines
 from fedltsat.report.charge import charge_plot
-from fedltsat.report.charts import AXES, BLUE, INK, MEASURES, ORANGE, Plot, canvas, curve_canvas, history, short
+from fedltsat.report.charts import AXES, MEASURES, Plot, canvas, curve_canvas, history, short
+from fedltsat.report.colours import BLUE, INK, ORANGE
 from fedltsat.report.geography import timeline, world_map
 from fedltsat.report.page import Page
 from fedltsat.report.time_spent import time_spent_bar

@@ -11,7 +11,8 @@ from fedltsat.orbital.bodies import Floats
 from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import Run
 from fedltsat.records.wording import counted, goal, hours, size
-from fedltsat.report.charts import AXES, COLOURS, Plot, curve_canvas, history, short
+from fedltsat.report.charts import AXES, Plot, curve_canvas, history, short
+from fedltsat.report.colours import COLOURS
 from fedltsat.report.page import Page
 
 MOST_CURVES = 14

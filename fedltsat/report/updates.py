@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from fedltsat.records import folder as files
 from fedltsat.records.wording import counted
-from fedltsat.report.charts import BLUE, GREEN, INK, ORANGE, Plot, canvas, mission_hours, numbers
+from fedltsat.report.charts import Plot, canvas, mission_hours, numbers
+from fedltsat.report.colours import BLUE, GREEN, INK, ORANGE
 
 MOST_LANES = 120
 EXCHANGES_PER_LANE = 8

@@ -72,10 +72,7 @@ def require_modules(settings: Settings, user: str) -> None:
 
 
 def _settings_of(key: str, part: Any) -> dict[str, Value]:
-    from fedltsat.strategies.registry import BUILT_IN
-    from fedltsat.tasks.task import Task
-
-    if key == "task.name" and isinstance(part, Task):
+    if key == "task.name" and _is_task(part):
         original = _with_own_model(part)
         return {key: hold(lambda: _with_own_model(original), "Task")}
     if key == "strategy.name" and (values := _field_values(part)) is not None:
@@ -83,11 +80,22 @@ def _settings_of(key: str, part: Any) -> dict[str, Value]:
         arguments = {f"strategy.{name.replace('_', '-')}": value for name, value in values.items()}
         return _settings_of(key, type(part)) | arguments
     if isinstance(part, type) or inspect.isroutine(part) or isinstance(part, partial):
-        built_in = next((name for name, kind in BUILT_IN.items() if kind is part), None)
-        return {key: built_in or _import_path(part) or hold(part, _name(part))}
+        return {key: (key == "strategy.name" and _built_in_name(part)) or _import_path(part) or hold(part, _name(part))}
     if key == "task.name":
         raise InputError(f"task.name: {_name(part)} is neither a fedltsat.Task nor a function that returns one.")
     return {key: hold(_class_of_copies(key, part), _name(part))}
+
+
+def _is_task(part: Any) -> bool:
+    from fedltsat.tasks.task import Task  # Only now, since a plan takes objects too and has no PyTorch.
+
+    return isinstance(part, Task)
+
+
+def _built_in_name(part: Any) -> str | None:
+    from fedltsat.strategies.registry import BUILT_IN
+
+    return next((name for name, kind in BUILT_IN.items() if kind is part), None)
 
 
 def _with_own_model(task: Any) -> Any:

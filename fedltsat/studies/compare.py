@@ -66,10 +66,5 @@ def start_times(settings: Settings, count: int) -> list[str | None]:
     if count == 1 and own != "now":
         return [own]
     contacts = open_contact_plan(settings.constellation, settings.ground)
-    times = [contacts.start_ms + offset for offset in start_offsets_ms(count)]
-    if contacts.end_ms is not None and times[-1] >= contacts.end_ms:
-        raise InputError(
-            f"--starts {count} spreads the starts over a day, up to {iso(times[-1])}, but the contact plan ends at"
-            f" {iso(contacts.end_ms)}. Give a longer plan, or vary constellation.start."
-        )
+    times = [contacts.start_ms + offset for offset in start_offsets_ms(count, contacts)]
     return [iso(times[0]) if own == "now" else own, *map(iso, times[1:])]

@@ -27,6 +27,7 @@ class Segment(NamedTuple):
     crosslinks: Crosslinks
     light_ms: Floats  # From each satellite to the farthest station that can see it.
     failed: Mask
+    radius_km: Floats  # The greatest that each orbit has.
 
 
 @dataclass(eq=False)
@@ -41,7 +42,7 @@ class ContactPlan(ABC):
     _kept_grids: dict[tuple[int, float], GridLinks] = field(default_factory=dict, init=False)
 
     def segment(self, number: int) -> Segment:
-        segment = self._kept.pop(number, None) or self._compute(self.start_ms + number * SEGMENT_MS)
+        segment = self._kept.pop(number, None) or self.segment_from(self.start_ms + number * SEGMENT_MS)
         _make_room(self._kept, (*segment.passes, *segment.crosslinks, segment.light_ms))
         self._kept[number] = segment
         return segment
@@ -74,7 +75,8 @@ class ContactPlan(ABC):
         return None
 
     @abstractmethod
-    def _compute(self, start_ms: int) -> Segment: ...
+    def segment_from(self, start_ms: int) -> Segment:
+        """The segment that begins at any time, computed afresh."""
 
 
 def _make_room(kept: dict[Any, Any], columns: Iterable[NDArray[Any]]) -> None:
@@ -84,14 +86,18 @@ def _make_room(kept: dict[Any, Any], columns: Iterable[NDArray[Any]]) -> None:
 
 
 class OrbitContactPlan(ContactPlan):
-    def _compute(self, start_ms: int) -> Segment:
+    def segment_from(self, start_ms: int) -> Segment:
         passes, positions_km, failed = find_passes(self.satellites, self.stations, start_ms, start_ms + SEGMENT_MS)
         radius_km = np.nan_to_num(np.sqrt((positions_km**2).sum(axis=1).max(axis=1)), nan=EARTH_RADIUS_KM)
-        mask = np.radians(min(station.mask_degrees for station in self.stations) - 0.5)
-        slant_km = np.sqrt(radius_km**2 - (POLAR_RADIUS_KM * np.cos(mask)) ** 2) - POLAR_RADIUS_KM * np.sin(mask)
-        return Segment(
-            passes, visible_crosslinks(self.planes, positions_km), np.ceil(slant_km / LIGHT_KM_PER_MS), failed
-        )
+        light_ms = ground_light_ms(radius_km, self.stations)
+        return Segment(passes, visible_crosslinks(self.planes, positions_km), light_ms, failed, radius_km)
+
+
+def ground_light_ms(radius_km: Floats, stations: Iterable[GroundStation]) -> Floats:
+    """From each of these distances from the Earth's centre to the farthest station that can see that far."""
+    mask = np.radians(min(station.mask_degrees for station in stations) - 0.5)
+    slant_km = np.sqrt(radius_km**2 - (POLAR_RADIUS_KM * np.cos(mask)) ** 2) - POLAR_RADIUS_KM * np.sin(mask)
+    return np.asarray(np.ceil(slant_km / LIGHT_KM_PER_MS))
 
 
 @dataclass(eq=False)
@@ -102,8 +108,9 @@ class RecordedContactPlan(ContactPlan):
     def end_ms(self) -> int:
         return int(self.passes.end_ms.max())
 
-    def _compute(self, start_ms: int) -> Segment:
+    def segment_from(self, start_ms: int) -> Segment:
         count, end_ms = len(self.satellites), start_ms + SEGMENT_MS
         within = self.passes.take((self.passes.end_ms > start_ms) & (self.passes.start_ms < end_ms))
         cut = within._replace(start_ms=within.start_ms.clip(start_ms), end_ms=within.end_ms.clip(None, end_ms))
-        return Segment(cut, assumed_crosslinks(self.planes, count), np.zeros(count), np.zeros(count, bool))
+        zeros = np.zeros(count)
+        return Segment(cut, assumed_crosslinks(self.planes, count), zeros, np.zeros(count, bool), zeros)
