@@ -39,7 +39,7 @@ def large_model() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         fly(Path(folder), ROUNDS - 1)
         before = checkpoint_files(Path(folder))
-        _, megabytes = fedltsat("resume", folder, "--rounds", ROUNDS)
+        _, megabytes = fedltsat("resume", folder, "--set", f"rounds={ROUNDS}")
         written = sum(size for file, size in checkpoint_files(Path(folder)).items() if file not in before)
         same = "the same bytes" if results(Path(folder)) == whole else "OTHER BYTES"
         yield f"the last one resumed: {same}, {megabytes * GB:.2f} GB of memory, {written / 1e9:.2f} GB written"

@@ -20,11 +20,13 @@ class UpdateTable:
         self.total: Vector = first.astype(np.float64) * satellites
 
     def record(self, satellites: Sequence[int], updates: Vector) -> None:
-        rows = np.asarray(satellites)
+        rows, so_far = np.asarray(satellites), 0.0
         for batch in batches(len(rows), self.total.nbytes):
             change = updates[batch].astype(np.float64)
             change -= self.latest[rows[batch]] * self.counted[rows[batch], None]
-            self.total = self.total + change.sum(axis=0)
+            change[0] += so_far  # The rows add in the same order however they are cut into batches.
+            so_far = change.sum(axis=0)
+        self.total = self.total + so_far
         self.latest[rows], self.counted[rows] = updates, True
 
     def retire(self, satellite: int) -> None:

@@ -6,7 +6,7 @@ import fedltsat
 from fedltsat.link import storage
 from fedltsat.records import checkpoint
 from fedltsat.server import memory
-from tests.support import results
+from tests.support import ROOT, command, results
 
 CASES = {
     "default": {},
@@ -30,8 +30,8 @@ def as_if_large(monkeypatch):
         monkeypatch.setattr(memory, "LARGE_MODEL_BYTES", 0)
         monkeypatch.setattr(memory, "LARGE_FLEET_BYTES", 0)
         monkeypatch.setattr(checkpoint, "FILE_BYTES", 2000)
+        monkeypatch.setattr(storage, "BATCH_BYTES", 100)
 
-    monkeypatch.setattr(storage, "BATCH_BYTES", 100)
     return lower
 
 
@@ -74,3 +74,14 @@ def test_a_users_ground_half_still_gets_its_ledger_as_an_array(fly, as_if_large)
 
     as_if_large()
     assert fly({"strategy.name": Own}).summary["error"] == pytest.approx(fly().summary["error"], rel=1e-3)
+
+
+@pytest.mark.long
+def test_the_ray_engine_resumes_a_run_in_files_with_a_users_compressor_and_sums(fly, as_if_large, loopback_only):
+    settings = CASES["sums"] | {"radio.loss": 0.1, "downlink.compressor": "entropy:bits=2"}
+    settings |= {"modules": ROOT / "examples", "uplink.compressor": "scaled_sign:ScaledSign", "uplink.block": 3}
+    as_if_large()
+    begun = fly(settings | {"rounds": 4}).folder
+    done = command("resume", begun, "--set", "rounds=10", "--engine", "ray")
+    assert done.returncode == 0, done.stderr + (begun / "flower.log").read_text()
+    assert results(begun) == results(fly(settings | {"rounds": 10}).folder)
