@@ -69,6 +69,7 @@ def test_a_test_folder_without_classes_is_left_out_with_a_word(tmp_path, caplog)
         {"labels.csv": "image,label\n1.png,Forest\n2.png,Sea\n3.png,Sea\n"},
         {"labels.csv": "\ufeffMy tiles\r\n\r\nClass;File name\r\nForest;1.PNG\r\nSea;2.png\r\n\r\nSea;3.png\r\n"},
         {"labels.tsv": "id\tlabel\n1\tForest\n2\tSea\n3\tSea\n"},
+        {"labels.csv": "id,label\n1.0,Forest\n2.0,Sea\n3.0,Sea\n"},
         {"labels.csv": "train/1.png,Forest\ntrain/2.png,Sea\ntest/3.png,Sea\n"},
         {"labels.csv": ",Filename,Label,ClassName\n0,C:\\x\\train\\1.png,0,Forest\n1,./2.png,1,Sea\n2,x/3.png,1,Sea\n"},
         {

@@ -96,7 +96,7 @@ def _candidates(cell: str, index: dict[str, list[str]]) -> list[str]:
     # `a/1.png` is not `b/1.png`, if there is a folder `a`.
     shortest = 2 if len(parts) > 1 and f"{parts[-2]}/" in index else 1
     ends = ("/".join(parts[at:]) for at in range(len(parts) - shortest + 1))
-    return next((index[end] for end in ends if end in index), [])
+    return next((index[end] for end in (*ends, _whole(cell)) if end in index), [])
 
 
 def _choose(candidates: list[str], folder: str, split: Split | None, row: Row) -> str:
@@ -116,7 +116,12 @@ def _label(row: Row) -> str:
         raise InputError(f"{row.place}: {label[:60]!r} looks like several labels, but an image can have only one.")
     if label.lower() in ("nan", "n/a", "#n/a", "null"):
         return ""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", label)
+    return _whole(label)
+
+
+def _whole(cell: str) -> str:
+    """A whole number without the `.0` that pandas gives it."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
 def _split(row: Row) -> Split | None:
