@@ -48,8 +48,8 @@ class IncomingBatch:
 class GroundEnd:
     """Frames out and frames in, for satellites numbered from 0. Each has at most one exchange outstanding."""
 
-    def __init__(self, link: Link, satellites: int) -> None:
-        self.link = link
+    def __init__(self, link: Link, satellites: int, alone: Iterable[int] = ()) -> None:
+        self.link, self.alone = link, frozenset(alone)  # No relay reaches these, so they share no broadcast.
         self.tags = np.full(satellites, link.first_tag, np.int64)
         self.next_kinds = np.full(satellites, Kind.FOLLOW, np.int8)
         self.heard_in = np.zeros(satellites, np.int64)  # The number of each one's last accepted exchange.
@@ -212,11 +212,12 @@ class GroundEnd:
         if self.shared:
             saturated = self.shared.advance(number, model, seeds, int(self.heard_in.min()))
             self._decoded |= dict.fromkeys(members, keep(self.shared.vector))
-            held = self.heard_in[rows].tolist()
-            if link.one_broadcast:
-                return [self.shared.catch_up(held)] * len(rows), saturated
-            ways = {version: self.shared.catch_up([version]) for version in set(held)}
-            return [ways[version] for version in held], saturated
+            held = dict(zip(members, self.heard_in[rows].tolist(), strict=True))
+            together = held.keys() - self.alone if link.one_broadcast else set()
+            in_broadcast = tuple(held[member] for member in together)
+            served = [in_broadcast if member in together else (held[member],) for member in members]
+            ways = {versions: self.shared.catch_up(versions) for versions in set(served)}
+            return [ways[versions] for versions in served], saturated
         sent = link.down.send(model[None], self.down_memory[:], seeds)
         self.down_memory[:] = sent.memory
         self._decoded |= dict.fromkeys(members, keep(link.down.receive(sent.codes, sent.memory)[0]))

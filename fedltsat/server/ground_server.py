@@ -36,7 +36,7 @@ class GroundServer:
         strategy = make_strategy(settings, flying)
         shapes = {name: tuple(tensor.shape) for name, tensor in layout.parameters.items()}
         self.link = link = make_link(settings, layout, satellite_half(strategy))
-        self.ground_end = GroundEnd(link, flying)
+        self.ground_end = GroundEnd(link, flying, set(range(flying)).difference(*self.mission.contacts.planes))
         self.coordinator = coordinate(strategy, layout.first_weights, shapes, settings.run.seed)
         if settings.uplink.sum_in_orbit:
             require_useful_sums(settings, link, self.coordinator)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -73,3 +75,18 @@ def test_a_shared_downlink_stays_exact_under_loss(fly, compressor):
     run = fly({"downlink.feedback": "shared", "downlink.compressor": compressor, "radio.loss": 0.1, "rounds": 150})
     assert run.summary["error"] < 1e-15
     assert not any("refused" in event for event in run.summary["faults"])
+
+
+def test_a_satellite_that_no_relay_reaches_gets_its_own_catch_up_and_does_not_swell_the_broadcast():
+    def last_frames(one_broadcast, alone):
+        link, store = replace(make_link(down="shared"), one_broadcast=one_broadcast), SnapshotStore({})
+        ground, random = GroundEnd(link, 3, alone), np.random.default_rng(0)
+        for number, members in enumerate([[0], [1], [2], [0, 1, 2]], 1):
+            batch = ground.send(number, members, random.standard_normal(6), NO_STATISTICS)
+            assert ground.receive(answer(link, batch.frames, store, Accumulator())).satellites == members
+        return batch.frames
+
+    own, together, apart = last_frames(False, []), last_frames(True, []), last_frames(True, [0])
+    assert together == dict.fromkeys(range(3), own[0])
+    assert apart == {0: own[0], 1: own[1], 2: own[1]}
+    assert len(own[1]) < len(own[0])
