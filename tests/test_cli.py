@@ -45,7 +45,7 @@ def test_the_default_run_converges_on_a_seventh_of_the_bytes_and_repeats_from_it
         ("passes --orbits walker-star --hours 0", "--hours"),
         ("compare --vary radio.loss=0,2", "radio.loss is 2"),
         ("compare --vary schedule.cohort=5,500", "only 100 satellites"),
-        ("reproduce table9", "only table1"),
+        ("reproduce table9", "only field, eurosat, table1"),
         ("compose --nodes 101", "only 100 satellites"),
     ],
 )

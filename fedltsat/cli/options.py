@@ -40,7 +40,10 @@ app = _Program(
     rich_markup_mode=None,
 )
 
-Scenario = Annotated[str | None, typer.Argument(help="A TOML file, or a bundled scenario: paper or eurosat.")]
+Scenario = Annotated[
+    str | None,
+    typer.Argument(help="A TOML file, or a bundled scenario: paper, eurosat, eurosat-pretrained or eurosat-lean."),
+]
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeat it for more.")
 ]

@@ -62,8 +62,9 @@ def reproduce(
     table: Annotated[
         str,
         typer.Argument(
-            metavar="field|table1|table2|table3",
-            help="field is every strategy under the same skies. table3 is the paper's Table 2 with delta feedback.",
+            metavar="field|eurosat|table1|table2|table3",
+            help="field is every strategy under the same skies, and eurosat is accuracy against bytes."
+            " table3 is the paper's Table 2 with delta feedback.",
         ),
     ],
     quick: Annotated[bool, typer.Option("--quick", help="A shorter form, with one seed.")] = False,

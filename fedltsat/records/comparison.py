@@ -52,17 +52,28 @@ class Group:
         """The scores of the runs that finished."""
         return [summary[measure] for summary in self.summaries if summary["status"] == "done" and measure in summary]
 
+    def totals(self) -> dict[str, list[float]]:
+        """What each run that finished took in all."""
+        up, down = self.final("bytes_up"), self.final("bytes_down")
+        both = [sum(pair) for pair in zip(up, down, strict=True)]
+        hours = [seconds / 3600 for seconds in self.final("mission_seconds")]
+        return {"bytes": both, "bytes_up": up, "bytes_down": down, "hours": hours}
+
     def to_target(self, figure: str, unit: float = 1.0) -> list[float]:
         return [summary["target"][figure] / unit for summary in self.summaries if figure in summary["target"]]
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`crossed` studies vary two things, and are tabulated with one across and the other down."""
+    """`crossed` studies vary two things, and are tabulated with one across and the other down.
+
+    `totals` studies ask what a final score cost, so their bytes and hours are of whole runs, and not up to a target.
+    """
 
     title: str
     groups: Sequence[Group]
     crossed: bool = False
+    totals: bool = False
 
     @cached_property
     def measure(self) -> str:
@@ -120,6 +131,12 @@ class Comparison:
             for group in self.groups:
                 rows.setdefault(group.labels[keys[0]], {})[group.labels[keys[1]]] = self.final_cell(group)
             return [[keys[0], *next(iter(rows.values()))], *([name, *cells.values()] for name, cells in rows.items())]
+        if self.totals:
+            spellings: list[Callable[[float], str]] = [size, size, size, "{:.3g}".format]
+            return [[*keys, f"final {self.measure}", "bytes both ways", "to ground", "to space", "hours"]] + [
+                [*group.labels.values(), self.final_cell(group), *map(spread, group.totals().values(), spellings)]
+                for group in self.groups
+            ]
         header = [f"final {self.measure}", "reached target", "hours to target", "bytes to ground", "bytes to space"]
         return [[*keys, *header]] + [
             [
@@ -142,7 +159,9 @@ class Comparison:
         first = self.groups[0]
         seeds, starts = len(set(first.seeds)), len(set(first.starts))
         notes = [f"Each row is the mean ± deviation of {counted(seeds, 'seed')} from {counted(starts, 'start time')}."]
-        if not self.crossed and any(group.to_target("round") for group in self.groups):
+        if self.totals:
+            notes.append("Bytes are all that crossed the ground links in a whole run, headers included.")
+        elif not self.crossed and any(group.to_target("round") for group in self.groups):
             notes.append("Hours and bytes are up to the target, among the runs that reached it.")
             if starts == 1:
                 notes.append("Hours depend on the start time, which seeds do not move: `compare --starts` does.")
@@ -155,6 +174,7 @@ class Comparison:
     def numbers(self) -> list[list[object]]:
         """The table for a spreadsheet, with each mean and deviation in a cell of its own."""
         names = [self.measure, "hours_to_target", "bytes_up_to_target", "bytes_down_to_target"]
+        names += list(self.groups[0].totals()) * self.totals
         moments = [f"{name}_{part}" for name in names for part in ("mean", "sd")]
         rows: list[list[object]] = [
             [*self.groups[0].labels, "runs", "diverged", "reached", *moments, "out_of_contacts"]
@@ -165,6 +185,7 @@ class Comparison:
                 group.to_target("mission_seconds", 3600),
                 group.to_target("bytes_up"),
                 group.to_target("bytes_down"),
+                *(group.totals().values() if self.totals else ()),
             ]
             cells = [
                 cell

@@ -87,7 +87,7 @@ def write_study(folder: Path, study: Comparison) -> None:
         for g in study.groups
     ]
     identity = files.read_json(folder / files.STUDY)["identity"]
-    kind = {"title": study.title, "crossed": study.crossed, "league": isinstance(study, League)}
+    kind = {"title": study.title, "crossed": study.crossed, "totals": study.totals, "league": isinstance(study, League)}
     files.write_json(folder / files.STUDY, {"identity": identity, **kind, "groups": listed})
     to_target = [f"{figure}_to_target" for figure in _TO_TARGET]
     header = [*study.groups[0].labels, "seed", *_FIGURES, *to_target, "folder", "start"]
@@ -119,7 +119,8 @@ def read_study(folder: Path) -> Comparison:
         runs = [folder / "runs" / name for name in group["runs"]]
         summaries = [files.read_json(run / files.SUMMARY) for run in runs]
         groups.append(Group(group["labels"], group["seeds"], group.get("starts", [""] * len(runs)), runs, summaries))
-    return (League if document.get("league") else Comparison)(document["title"], groups, document["crossed"])
+    kind = League if document.get("league") else Comparison
+    return kind(document["title"], groups, document["crossed"], document.get("totals", False))
 
 
 def markdown(table: Table) -> str:

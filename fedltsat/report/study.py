@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, PercentFormatter
 
 from fedltsat.orbital.bodies import Floats
 from fedltsat.records.comparison import Comparison, Group
 from fedltsat.records.folder import Run
 from fedltsat.records.wording import counted, goal, hours, size
-from fedltsat.report.charts import AXES, Plot, curve_canvas, history, short
+from fedltsat.report.charts import AXES, MEASURES, Plot, canvas, curve_canvas, history, short
 from fedltsat.report.colours import COLOURS
 from fedltsat.report.page import Page
 
@@ -34,7 +36,7 @@ def study_page(study: Comparison) -> Page:
             (took, f"soonest to the target: {_names(quickest)}"),
             (size(fmean(leanest[0].to_target("bytes_up"))), f"fewest bytes to ground by then: {_names(leanest)}"),
         ]
-        if not study.crossed:
+        if not (study.crossed or study.totals):
             target = goal(quickest[0].summaries[0]["target"])
             headline = f"{_names(quickest)} reach{'es' * (len(quickest) == 1)} {target} first, after {took}"
     runs = sum(len(group.seeds) for group in groups)
@@ -70,6 +72,8 @@ def alerts(study: Comparison) -> list[str]:
 
 
 def _plots(study: Comparison) -> list[Plot]:
+    if study.totals:
+        return [_cost_plot(study)]
     if not study.crossed:
         best = study.ranked()[:MOST_CURVES]
         curves = [(group.name, _mean_curve(group, study.measure)) for group in study.groups if group in best]
@@ -103,6 +107,42 @@ def _plot(study: Comparison, curves: Curves, axis: str, name: str, title: str, n
         title,
         figure,
         "The mean of the runs until the first of them ends, and their range." + note,
+    )
+
+
+def _cost_plot(study: Comparison) -> Plot:
+    """The first label gives a curve its colour, and the second its dashes."""
+    figure, axes = canvas(7.2, 4.4)
+    colours, dashes = (
+        list(dict.fromkeys(column)) for column in zip(*(g.labels.values() for g in study.groups), strict=True)
+    )
+    for group in study.groups:
+        curve, (first, second) = _mean_curve(group, study.measure), group.labels.values()
+        colour, is_first = COLOURS[colours.index(first) % len(COLOURS)], second == dashes[0]
+        look: Any = {"linestyle": "-" if is_first else "--", "marker": "o" if is_first else "s", "markersize": 4}
+        axes.plot(
+            curve["bytes"],
+            curve["value"],
+            color=colour,
+            linewidth=1.3,
+            markevery=slice(-1, None),
+            label=group.name,
+            **look,
+        )
+        axes.fill_between(curve["bytes"], curve["least"], curve["greatest"], color=colour, alpha=0.12, linewidth=0)
+    axes.set(xlabel=AXES["bytes"], ylabel=MEASURES[study.measure], xscale="log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter(EngFormatter("B"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    if study.measure == "accuracy":
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        # The first rounds would squeeze the ends, which are what is compared, into a sliver.
+        if finals := [score for group in study.groups for score in group.final("accuracy")]:
+            axes.set_ylim(max(0, min(finals) - 0.1), min(1, max(finals) + 0.02))
+    figure.legend(loc="outside lower center", ncols=len(colours))
+    title = f"{study.measure.capitalize()} against bytes"
+    return Plot(
+        f"{study.measure}-bytes", title, figure, "The mean of the runs, and their range. A mark is a run's end."
     )
 
 

@@ -15,6 +15,7 @@ from fedltsat.records.folder import read_settings
 from fedltsat.settings import Settings, Value, changed, load_scenario
 from fedltsat.studies.compare import run_groups
 from fedltsat.studies.design import Changes
+from fedltsat.studies.eurosat import reproduce_eurosat
 from fedltsat.studies.identity import Identity
 from fedltsat.studies.publish import publish_study
 from fedltsat.studies.runner import Runner, open_study
@@ -90,8 +91,13 @@ def reproduce(table: str, quick: bool, retune: bool, out: Path | None, jobs: int
 
         reproduce_field(changes, quick, folder, jobs)
         return
+    if table == "eurosat":
+        if retune:
+            raise InputError("--retune is for the paper's tables. Search with `fedltsat tune eurosat-lean --vary ...`.")
+        reproduce_eurosat(changes, quick, folder, jobs)
+        return
     if table not in EXPERIMENTS:
-        raise InputError(f"There is no {table!r} to reproduce, only field, {', '.join(EXPERIMENTS)}.")
+        raise InputError(f"There is no {table!r} to reproduce, only field, eurosat, {', '.join(EXPERIMENTS)}.")
     if changes:
         raise InputError(f"--set: {table} has the paper's settings. To vary them, use `fedltsat compare paper`.")
     experiment = EXPERIMENTS[table]
