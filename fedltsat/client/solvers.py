@@ -71,7 +71,7 @@ class LocalTraining:
         # weight·(w − anchor) + shift is weight·w plus a constant.
         constant = np.zeros_like(start) if shift is None else shift
         offset: Any = np.array(constant if anchor is None else constant - weight * anchor, start.dtype)
-        w: Any = np.array(start)
+        w: Any = np.array(start, ndmin=2)
         factors: Any = np.array([self.step_size * self.decay, weight], start.dtype)  # PyTorch would wrap a float anew.
         gradient_at: Any = self.loss_gradient
         if isinstance(gradient_at, ArrayGradient):
@@ -85,11 +85,11 @@ class LocalTraining:
             gradient += offset
             w -= direction(gradient) * step
         self.gradients_taken += self.steps
-        return np.asarray(w.cpu().numpy() if isinstance(w, Tensor) else w)
+        return np.asarray(w.cpu().numpy() if isinstance(w, Tensor) else w).reshape(start.shape)
 
     def gradient(self, w: Vector) -> Vector:
         self.gradients_taken += 1
-        return self.loss_gradient(self._tensor(np.array(w))).cpu().numpy()
+        return self.loss_gradient(self._tensor(np.array(w, ndmin=2))).cpu().numpy().reshape(w.shape)
 
     def _tensor(self, vector: Vector) -> Tensor:
         return torch.from_numpy(vector).to(self.device)

@@ -48,6 +48,7 @@ class Algorithm(Strategy):
     The last three hold only for the methods of the class that sets them: a subclass that rewrites one says so anew.
 
     Example:
+        >>> from dataclasses import dataclass
         >>> @dataclass
         ... class Cautious(fedltsat.Algorithm):
         ...     share: float = 0.5  # The setting strategy.share.

@@ -16,6 +16,7 @@ class State(NamedTuple):
         extra: Any more that it keeps. Default: none.
 
     Example:
+        >>> import numpy as np
         >>> model = np.zeros(3)
         >>> list(fedltsat.State(x=model, z={"model": model, "control": 0 * model}).z)
         ['model', 'control']

@@ -11,7 +11,7 @@ from tests.support import SMALL, links
 @dataclass
 class Normalised(fedltsat.FedLT):
     def satellite_step(self, state, y, solve):
-        x = solve(start=y)
+        x = solve(start=y[0])  # A plain vector will do, as well as a row.
         return State(x=x, z=(x - y) / np.linalg.norm(x - y))
 
     def absorb(self, updates):
