@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -71,5 +72,6 @@ def split_arguments(kind: type, given: Mapping[str, Any]) -> tuple[dict[str, Any
     inner = parameters.get("strategy")
     if inner is None or ("strategy" not in given and inner.default is not inner.empty):
         return dict(given), None
-    own = {name: value for name, value in given.items() if name in parameters}
+    # A misspelt argument stays with the wrapper, which can then say what was meant.
+    own = {name: value for name, value in given.items() if get_close_matches(name, parameters, cutoff=0.85)}
     return own, {name: value for name, value in given.items() if name not in own}

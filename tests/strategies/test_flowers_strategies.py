@@ -93,6 +93,7 @@ def test_a_strategy_that_skips_its_rounds_says_so(fly):
         (settings_for("QFedAvg") | {"solver.name": "noisy-gd"}, "cannot protect the loss"),
         ({"strategy.name": FLOWER + "DifferentialPrivacyClientSideFixedClipping"}, "strategy.noise-multiplier"),
         (settings_for("DifferentialPrivacyClientSideFixedClipping", strategy="fedlt"), "strategy.strategy"),
+        (settings_for("DifferentialPrivacyClientSideFixedClipping", cliping_norm=1), "mean strategy.clipping-norm"),
     ],
 )
 def test_what_cannot_work_is_refused(settings, message, tmp_path):
