@@ -39,12 +39,15 @@ class Form:
     starts: int
 
 
-SMALL_FLEET = {"constellation.orbits": "walker-star:satellites=40,planes=5,altitude=800,inclination=90"}
+SMALL_FLEET: Changes = {
+    "constellation.orbits": "walker-star:satellites=24,planes=4,altitude=1200,inclination=90",
+    "task.regularisation": 12,  # The same for each satellite as in the default fleet.
+}
 QUICK = Form("quick", SMALL_FLEET, updates_each=15, trials=(20, 8), seeds=1, starts=3)
 FULL = Form("full", {}, updates_each=30, trials=(60, 24), seeds=2, starts=6)
 
-# FedAvg and its kin can reach this target, and the final error shows which methods go on from there.
-CONVEX: Changes = {"task.heterogeneity": 1, "evaluation.error-of": "ground", "evaluation.target-error": 0.01}
+# One average of local optima misses this target, and a tuned FedAvg can still reach it.
+CONVEX: Changes = {"task.heterogeneity": 1, "evaluation.error-of": "ground", "evaluation.target-error": 1e-3}
 HEAD: Changes = {
     "task.name": "images",
     "task.backbone": "microsoft/resnet-50",
@@ -98,7 +101,7 @@ def reproduce_field(changes: Changes, quick: bool, folder: Path, jobs: int | Non
         raise InputError(f"--set {next(iter(own))}: this is for one more row, so give its strategy.name too.")
     form = QUICK if quick else FULL
     strategies = STRATEGIES | ({_row_name(own): own} if own else {})
-    tasks = _tasks({**form.fleet, **{key: value for key, value in changes.items() if key not in own}})
+    tasks = _tasks(form.fleet, {key: value for key, value in changes.items() if key not in own})
     tables = [
         (title, folder / name, Table(form, load_scenario(None, values), strategies)) for title, name, values in tasks
     ]
@@ -108,14 +111,15 @@ def reproduce_field(changes: Changes, quick: bool, folder: Path, jobs: int | Non
             publish_study(home, table.run(runner, f"The field's table, {form.name} form: {title}"))
 
 
-def _tasks(changes: Changes) -> list[tuple[str, str, Changes]]:
+def _tasks(fleet: Changes, changes: Changes) -> list[tuple[str, str, Changes]]:
     """Each table's title, folder and settings. With images, the task's and the solver's settings are the head's."""
     if "task.data" not in changes:
-        return [("the heterogeneous convex task", "", {**CONVEX, **changes})]
+        return [("the heterogeneous convex task", "", {**fleet, **CONVEX, **changes})]
     if str(changes["task.data"]).lower().endswith(".npz"):
-        return [("the convex task on your data", "", {**CONVEX, "task.heterogeneity": None, **changes})]
+        return [("the convex task on your data", "", {**fleet, **CONVEX, "task.heterogeneity": None, **changes})]
     rest = {key: value for key, value in changes.items() if not key.startswith(("task.", "solver."))}
-    return [*_tasks(rest), ("a head on a backbone", "head", {**HEAD, **changes})]
+    head = {**fleet, "task.regularisation": None, **HEAD, **changes}
+    return [*_tasks(fleet, rest), ("a head on a backbone", "head", head)]
 
 
 class Table:

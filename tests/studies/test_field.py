@@ -91,7 +91,9 @@ def test_images_add_the_table_of_a_head_that_is_tuned_without_the_test_set(small
     config = transformers.ResNetConfig(embedding_size=8, hidden_sizes=[8] * 4, depths=[1] * 4)
     transformers.ResNetForImageClassification(config).save_pretrained(tmp_path / "resnet")
     monkeypatch.setenv("FEDLTSAT_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(field, "QUICK", field.Form("quick", {}, updates_each=2, trials=(2, 1), seeds=1, starts=1))
+    monkeypatch.setattr(
+        field, "QUICK", field.Form("quick", field.SMALL_FLEET, updates_each=2, trials=(2, 1), seeds=1, starts=1)
+    )
     monkeypatch.setattr("fedltsat.report.write_report", lambda folder: None)
     sky = {"constellation.orbits": TINY["constellation.orbits"], "ground.select": "Tromsø"}
     images = {"task.data": str(album), "task.backbone": str(tmp_path / "resnet"), "task.size": 16, "solver.steps": 2}
