@@ -59,6 +59,12 @@ class Flight:
             settings, {"constellation.start": iso(contacts.start_ms), "faults.retire-after": retire_after}
         )
 
+        if project.nodes not in (None, mission.listed):
+            log.warning(
+                f"The app's pyproject.toml simulates {project.nodes} nodes, but there is one for each of"
+                f" {mission.listed} satellites. constellation.count keeps fewer."
+            )
+
         self.project, self.settings, self.remarks = project, settings, remarks
         self.nodes, self.server, self.results = AppNodes(Side(project), mission), Side(project), AppResults()
         ground = AppGround(settings, self.nodes, train_ms)
@@ -111,6 +117,8 @@ class Flight:
             raise grid.failure
         if self.nodes.failures and not outcomes[ANSWERED]:
             raise RunError(f"No message was answered. {self.nodes.failures[0]}")
+        if self.settings.evaluation.stop_at_target and not (was_stopped or self.logbook.totals.target):
+            log.warning("evaluation.stop-at-target did nothing, since the app evaluates no accuracy from 0 to 1.")
         if was_stopped:
             limit = "its target" if self.logbook.has_enough else f"hours={self.settings.run.hours:g}"
             log.warning(f"The app was stopped at {limit}, so what it does after its last round was not done.")

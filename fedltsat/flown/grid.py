@@ -20,8 +20,8 @@ from fedltsat.orbital.network.faults import NO_CONTACT
 from fedltsat.orbital.schedule.requested import RequestedController
 from fedltsat.strategies.grid import InProcessGrid
 
-# An app that asks for the nodes this often, for this long, and sends nothing, is waiting for more than there are.
-WAITING_CALLS, WAITING_SECONDS = 5, 10.0
+# An app that comes back for the nodes this often, this far apart, and sends nothing, waits for more than there are.
+WAITING_CALLS, WAITING_SECONDS = 8, 1.5
 
 
 class OrbitGrid(InProcessGrid):
@@ -45,9 +45,10 @@ class OrbitGrid(InProcessGrid):
 
     def get_node_ids(self) -> list[int]:
         with self._running():
-            if threading.current_thread() is self._thread:
-                self._asked_at = [*self._asked_at[: WAITING_CALLS - 1], time.monotonic()]
-                if len(self._asked_at) == WAITING_CALLS and self._asked_at[-1] - self._asked_at[0] > WAITING_SECONDS:
+            now, asked_at = time.monotonic(), self._asked_at
+            if threading.current_thread() is self._thread and not (asked_at and now - asked_at[-1] < WAITING_SECONDS):
+                asked_at.append(now)
+                if len(asked_at) == WAITING_CALLS:
                     self.refuse_to_wait()
             return [self._ground.nodes.ids[satellite] for satellite in self._on_offer()]
 
@@ -78,7 +79,13 @@ class OrbitGrid(InProcessGrid):
         return ids
 
     def pull_messages(self, message_ids: Iterable[str]) -> list[Message]:
-        return self._replies(list(message_ids), None)
+        ids = list(message_ids)
+        if len(self.unsent) > 1 and not self.unsent.keys().isdisjoint(ids):
+            log.warning(
+                "pull_messages waits for the replies to all that was pushed."
+                " An app that would go on with the first few is charged the time of the slowest."
+            )
+        return self._replies(ids, None)
 
     def send_and_receive(self, messages: Iterable[Message], *, timeout: float | None = None) -> list[Message]:
         return self._replies(self.push_messages(messages), timeout)
@@ -138,6 +145,7 @@ class OrbitGrid(InProcessGrid):
                 if answer.error
                 else Message(from_bytes(answer.data), reply_to=asked)
             )
+        letter.answer = None  # A fleet's replies may be large, and the app now has its own copy.
         reply.metadata.__dict__["_message_id"] = str(next(self._numbers))
         return reply
 

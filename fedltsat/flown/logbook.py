@@ -11,6 +11,7 @@ from typing import Any
 from fedltsat.files.table import csv_text
 from fedltsat.flown.ground import APP_ERROR, Letter
 from fedltsat.flown.results import EVALUATE, SERVER, AppResults, Metric, reply_means
+from fedltsat.flown.wire import from_bytes
 from fedltsat.orbital.mission import Mission
 from fedltsat.orbital.schedule.exchange import Round
 from fedltsat.records import folder as files
@@ -43,7 +44,7 @@ class _Entry:
 class Logbook:
     """A round begins with each exchange that trains, and what comes before the first is round 0.
 
-    Exchanges that the app marks with one number, as secure aggregation does, stay in one round.
+    Exchanges with one number as their `group_id` and one model between them, as in secure aggregation, share a round.
     In an app that never trains, each exchange is a round.
     """
 
@@ -52,7 +53,7 @@ class Logbook:
     ) -> None:
         self._mission, self._settings, self._results, self._on_round = mission, settings, results, on_round
         self.totals, self.round_number = RunMetrics(), 0
-        self._entries, self._group = [_Entry()], ""
+        self._entries, self._group, self._had_model = [_Entry()], "", False
         self._latest: dict[str, float | None] = {}
         self._score_of: dict[str, Metric] = {}
         self._asked, self._answered = Counter[int](), Counter[int]()
@@ -72,11 +73,13 @@ class Logbook:
     def begin(self, letters: Sequence[Letter]) -> int:
         """The round in which these messages go. The round before it is written, now that nothing can be added."""
         self._take_news()
-        if group := next((letter.metadata for letter in letters if letter.trains), None):
-            if not (group.group_id.isdigit() and group.group_id == self._group):
+        if first := next((letter for letter in letters if letter.trains), None):
+            group = first.metadata.group_id
+            has_model = group.isdigit() and bool(from_bytes(first.data).array_records)
+            if not group.isdigit() or group != self._group or (has_model and self._had_model):
                 self._write_round(self.round_number, self._entries)
-                self.round_number, self._entries = self.round_number + 1, []
-            self._group = group.group_id
+                self.round_number, self._entries, self._had_model = self.round_number + 1, [], False
+            self._group, self._had_model = group, self._had_model or has_model
         return self.round_number
 
     def add(self, ended: Round, letters: Sequence[Letter]) -> None:
@@ -114,7 +117,7 @@ class Logbook:
 
     def _write_round(self, number: int, entries: Sequence[_Entry]) -> None:
         totals, shares, contacts = self.totals, self._mission.shares, self._mission.contacts
-        known, answered, row = dict[Metric, float](), set[int](), None
+        known, answered = dict[Metric, float](), set[int]()
         flown = [entry.ended for entry in entries if entry.ended]
         for entry in entries:
             if entry.ended:

@@ -16,6 +16,7 @@ from fedltsat.flown.wire import from_bytes, to_bytes
 from fedltsat.orbital.mission import Mission
 
 FIRST_NODE_ID = 2  # Flower keeps 1 for the SuperLink.
+MOST_FAILURES_SHOWN = 5
 
 
 class Answer(NamedTuple):
@@ -35,7 +36,7 @@ class AppNodes:
             self._app = side.load("clientapp", ClientApp)
         self.ids = [FIRST_NODE_ID + share for share in mission.shares]
         self._states = [RecordDict() for _ in self.ids]
-        self.failures: list[str] = []  # Each different one.
+        self.failures: list[str] = []  # The first few that differ.
 
     def call(self, satellite: int, metadata: Metadata, data: bytes, seed: int) -> Answer:
         """In the side's turn. A call that raises leaves `context.state` as it was."""
@@ -56,7 +57,7 @@ class AppNodes:
         return answer._replace(wall_seconds=time.monotonic() - began)
 
     def _report(self, failure: str) -> None:
-        if failure not in self.failures:
+        if failure not in self.failures and len(self.failures) < MOST_FAILURES_SHOWN:
             if not self.failures:
                 logging.getLogger("flwr").exception("The ClientApp raised an exception.")
             self.failures.append(failure)

@@ -23,6 +23,7 @@ class Project:
     components: Mapping[str, str]
     run_config: RunConfig
     overrides: RunConfig
+    nodes: int | None  # Of its default federation, which older apps keep in this file.
 
 
 def read_project(app: str | Path, overrides: Overrides) -> Project:
@@ -46,7 +47,9 @@ def read_project(app: str | Path, overrides: Overrides) -> Project:
         raise InputError(f"-c {unknown[0]}: not a key of [tool.flwr.app.config] in {path}.{hint}")
     folder = path.parent.resolve()
     name = str(_table(document, "project").get("name", folder.name))
-    return Project(folder, name, components, config | changes, changes)
+    federations = _table(document, "tool.flwr.federations")
+    nodes = _table(federations.get(str(federations.get("default"))), "options").get("num-supernodes")
+    return Project(folder, name, components, config | changes, changes, nodes)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

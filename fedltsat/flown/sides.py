@@ -5,7 +5,7 @@ import random
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
@@ -33,8 +33,10 @@ class Side:
         others, generators, folder = self._take_modules(), _generators(), str(self.project.folder)
         sys.modules.update(self._modules)
         sys.path.insert(0, folder)
+        torch = sys.modules.get("torch")
         try:
-            yield
+            with torch.inference_mode(False) if torch else nullcontext():  # The other side may be under `no_grad`.
+                yield
         finally:
             if folder in sys.path:
                 sys.path.remove(folder)

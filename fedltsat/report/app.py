@@ -32,6 +32,7 @@ def app_page(run: files.Run) -> Page:
     tables = [("The app's last metrics", ["Metric", "Value"], latest), ("Run config", ["Key", "Value"], config)]
     return replace(
         page,
+        headline=page.headline.replace("No score after", f"{summary['app']['name']} took"),
         plots=plots + [plot for plot in page.plots if plot.name.partition("-")[0] not in MEASURES],
         table=_messages(run.folder),
         notes=[*page.notes, f"{left_out} more metrics are in {files.METRICS}."] if left_out > 0 else page.notes,

@@ -72,7 +72,9 @@ def test_pushed_messages_set_out_together_and_each_is_pulled_once_with_its_own_r
     assert sorted(asked[0] for asked, _ in probe.seen) == list(range(8))
     assert all(asked == answered for asked, answered in probe.seen)
     assert len(run.rounds) == 1
-    assert "node 999, which does not exist" in run.summary["warnings"][0]
+    unknown, barrier = run.summary["warnings"]
+    assert "node 999, which does not exist" in unknown
+    assert "pull_messages waits for the replies to all" in barrier
 
 
 def test_the_two_apps_share_neither_module_globals_nor_random_generators(probe):
@@ -123,7 +125,7 @@ def test_a_strategy_that_samples_nodes_repeats_with_the_seed(probe, app):
     ids=["messages", "older", "by hand"],
 )
 def test_an_app_that_waits_for_more_nodes_than_there_are_is_told_so(probe, monkeypatch, app):
-    monkeypatch.setattr(grid, "WAITING_SECONDS", 0.1)
+    monkeypatch.setattr(grid, "WAITING_SECONDS", 0.02)
     with pytest.raises(RunError, match=r"waits for (more|7) nodes, but there are 6 satellites"):
         probe(*app)
 
@@ -238,3 +240,31 @@ def test_a_folder_that_holds_no_app_is_refused(tmp_path):
     (tmp_path / "pyproject.toml").write_text("tool = 3")
     with pytest.raises(InputError, match="needs serverapp"):
         fedltsat.fly(tmp_path)
+
+
+def test_a_constant_group_id_does_not_fold_the_rounds_into_one_and_a_server_under_no_grad_stops_no_training(probe):
+    run = probe(
+        """
+        import torch
+
+        @client.train()
+        def train(message, context):
+            return answer(message, learns=int(torch.is_grad_enabled()), nothing=[])
+
+        @server.main()
+        @torch.no_grad()
+        def main(grid, context):
+            for _ in range(3):
+                content = RecordDict({"arrays": ArrayRecord([np.zeros(2)])})
+                grid.send_and_receive([Message(content, grid.get_node_ids()[0], "train", group_id="1")])
+            tell(torch.is_grad_enabled())
+        """
+    )
+    assert (len(run.rounds), run.summary["metrics"], probe.seen) == (3, {"train/learns": 1}, False)
+
+
+def test_an_app_that_was_set_up_for_another_number_of_nodes_is_warned(probe):
+    app = probe.write(HALFWAY, FEDAVG)
+    with (app / "pyproject.toml").open("a") as file:
+        file.write('[tool.flwr.federations]\ndefault = "sim"\nsim.options.num-supernodes = 10\n')
+    assert "simulates 10 nodes" in fedltsat.fly(app, settings={"constellation.count": 2}).summary["warnings"][0]

@@ -246,6 +246,7 @@ def test_a_flown_folder_cannot_be_resumed_or_overwritten_and_its_scenario_flies_
         "strategy.name=fedavg",
         "evaluation.every=2",
         "faults.garbage=0.5",
+        "schedule.mode=async",
         "downlink.feedback=shared",
         "uplink.sum-in-orbit=true",
         "computer.gflops=1",
