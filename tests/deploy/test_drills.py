@@ -76,7 +76,7 @@ def test_a_run_that_fails_and_stale_code_each_end_the_command_with_the_cause(dep
     deployment = deploy(SMALL | {"solver.step-size": 1e9}, "--nodes", 1)
     failed = deployment.run_to_the_end(check=False)
     assert failed.returncode
-    assert "diverged" in failed.stdout
+    assert "error: Diverged in round 1" in failed.stdout
 
     with (deployment.folder / "image/fedltsat/rng.py").open("a") as source:
         source.write("# An edit.\n")
