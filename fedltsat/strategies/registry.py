@@ -133,7 +133,7 @@ def derived_settings(settings: Settings, problem: Problem, model: Vector) -> dic
     kind, solver = strategy_class(settings), settings.solver
     defaults = kind.defaults(problem) if issubclass(kind, Algorithm) else {"client_learning_rate": problem.step_size}
     strategy = make_strategy(settings, problem.satellites, defaults)
-    derived = {f"strategy.{name.replace('_', '-')}": value for name, value in _hyperparameters(strategy).items()}
+    derived = {f"strategy.{name.replace('_', '-')}": value for name, value in _hyperparameters(kind, strategy).items()}
     half = satellite_half(strategy, solver.is_private)
     rehearsal = rehearse(half, model)
     _check_fit(settings, strategy, reads_loss=rehearsal.losses > 0)
@@ -144,11 +144,11 @@ def derived_settings(settings: Settings, problem: Problem, model: Vector) -> dic
     return derived | {"solver.step-size": step_size}
 
 
-def _hyperparameters(strategy: Strategy) -> dict[str, Any]:
+def _hyperparameters(kind: type, strategy: Strategy) -> dict[str, Any]:
     if not isinstance(strategy, Algorithm):
         return {}
     own = {f.name for f in fields(strategy)} - {f.name for f in fields(Algorithm)}
-    names = sorted(own & inspect.signature(type(strategy)).parameters.keys())
+    names = sorted(own & inspect.signature(kind).parameters.keys())
     values = {name: getattr(strategy, name, None) for name in names}
     return {name: value for name, value in values.items() if isinstance(value, bool | int | float | str)}
 
