@@ -10,7 +10,7 @@ from fedltsat.orbital.bodies import Ints, Mask
 from fedltsat.orbital.network.faults import Conditions
 from fedltsat.orbital.schedule.controller import Controller
 from fedltsat.orbital.schedule.events import Event, Kind
-from fedltsat.orbital.schedule.exchange import CHARGING, SENDING_TO_SPACE, WAITING, Payload, Round
+from fedltsat.orbital.schedule.exchange import CHARGING, SENDING_TO_SPACE, WAITING, Round
 
 # A model is taken at most this long before its transfer begins, so that it is fresh when it leaves.
 LEAD_MS = 2000
@@ -110,9 +110,8 @@ class AsynchronousController(Controller):
         now_ms, courier, conditions = self.now_ms, self.courier, self._conditions()
         satellites += [event.satellite for event in self.events.pop_all(Kind.REACHABLE, now_ms + LEAD_MS)]
         satellites.sort(key=lambda satellite: self.picked[satellite][0])
-        size, broadcast, mark = courier.workload.model_bytes, courier.workload.broadcast, len(courier.bookings.journal)
-        trial = {satellite: Payload(size, None if broadcast else satellite) for satellite in satellites}
-        legs = courier.route_models(now_ms, trial, conditions.avoided)
+        mark = len(courier.bookings.journal)
+        legs = courier.route_models(now_ms, courier.trial_models(satellites), conditions.avoided)
         courier.bookings.roll_back(mark)
 
         going = []

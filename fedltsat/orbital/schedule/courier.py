@@ -51,6 +51,28 @@ class Courier:
                 legs[member] = leg
         return legs
 
+    def trial_models(self, satellites: Iterable[int]) -> dict[int, Payload]:
+        """Stand-ins for models that are not yet made."""
+        size, broadcast = self.workload.model_bytes, self.workload.broadcast
+        return {satellite: Payload(size, None if broadcast else satellite) for satellite in satellites}
+
+    def rehearse(self, now_ms: int, members: list[int], avoided: frozenset[int], *, summed: bool) -> dict[int, int]:
+        """When each update of a round would arrive, queues counted, with nothing left booked.
+
+        Updates that are `summed` do not queue for each other. No training is booked, so none waits for a battery.
+        """
+        mark, arrivals = len(self.bookings.journal), {}
+        legs = self.route_models(now_ms, self.trial_models(members), avoided)
+        trained_ms = {member: leg.hops[-1].end_ms + self._train_ms[member] for member, leg in legs.items()}
+        for member in sorted(trained_ms, key=trained_ms.__getitem__):
+            cargo, before = Cargo(member, TO_GROUND, self.workload.update_bytes), len(self.bookings.journal)
+            if leg := self.router.to_ground(member, trained_ms[member], cargo, avoided):
+                arrivals[member] = leg.hops[-1].end_ms
+            if summed:
+                self.bookings.roll_back(before)
+        self.bookings.roll_back(mark)
+        return arrivals
+
     def send_models(
         self, number: int, now_ms: int, payloads: Mapping[int, Payload], conditions: Conditions
     ) -> list[Exchange]:

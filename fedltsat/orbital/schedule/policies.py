@@ -16,6 +16,7 @@ from fedltsat.settings.sections.mission import POLICY_NAMES
 # leaves this much of its own need, plus this much of the fleet's mean, whose error it has just been trained on.
 KEPT = 0.05
 SPREAD = 0.1
+MOST_TRIALS = 4  # Of cohorts that are booked on trial for one round.
 
 
 class Everyone(Policy):
@@ -41,13 +42,26 @@ class Fastest(Policy):
 class Fair(Policy):
     """The cohort that meets the most need per second.
 
-    When that means a long wait, a quicker round goes first if the two together do better.
+    When that means a long wait, a quicker round goes first if the two together do better. A forecast knows no queues,
+    so the cohort is then booked on trial. If some would miss their pass, it is chosen again with their real times.
     """
 
     def choose(self, view: View) -> Iterable[int]:
-        candidates = np.array(view.candidates)
+        candidates, seconds = np.array(view.candidates), view.delivery_seconds.copy()
+        tried: dict[frozenset[int], float] = {}  # The need that each cohort would really meet in a second.
+        while len(tried) < MOST_TRIALS:
+            cohort = candidates[self._places(view, candidates, seconds[candidates])]
+            if (members := frozenset(cohort.tolist())) in tried:
+                break
+            if not (late := view.held_up(cohort)):
+                return cohort
+            seconds[list(late)] = list(late.values())
+            tried[members] = view.need[cohort].sum() / seconds[cohort].max()
+        return sorted(max(tried, key=tried.__getitem__))
+
+    def _places(self, view: View, candidates: Ints, seconds: Floats) -> Ints:
         need = view.need[candidates]
-        options = _options(view.delivery_seconds[candidates], need, view.cohort)
+        options = _options(seconds, need, view.cohort)
         best = max(options, key=_Option.rate)
         if quick := [option for option in options if option.seconds < best.seconds / 2]:
             first = max(quick, key=_Option.rate)
@@ -55,7 +69,7 @@ class Fair(Policy):
             later = _options(view.forecast(first.seconds).delivery_seconds[candidates], need, view.cohort)
             if any((first.gain + then.gain) / then.seconds > best.rate() for then in later):
                 best = first
-        return candidates[best.places()]
+        return best.places()
 
 
 _KINDS: tuple[type[Policy], ...] = (Fair, Fastest, FirstContact, AtRandom, Everyone)

@@ -42,6 +42,7 @@ class View:
     forecast: Callable[[float], Times]
     _candidates: Ints
     _charges: Callable[[], Floats]
+    _held_up: Callable[[Iterable[int]], dict[int, float]]
     _seed: list[int]
 
     @cached_property
@@ -58,6 +59,19 @@ class View:
     def delivery_seconds(self) -> Floats:
         """How long until each one's update would be on the ground."""
         return self.forecast(0).delivery_seconds
+
+    def held_up(self, cohort: Iterable[int]) -> dict[int, float]:
+        """Books a synchronous round on trial, and finds the members whom the queues would cost a pass.
+
+        Args:
+            cohort: Some of `candidates`.
+
+        Returns:
+            The real `delivery_seconds` of each that is an hour later than the cohort's forecast plus the time that
+            all its messages take to send. It is empty in `async`, and when they take under a minute together
+            or over half an hour for each member.
+        """
+        return self._held_up(cohort)
 
     @cached_property
     def charge(self) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fedltsat.errors import RunError
 from fedltsat.files.keeper import Keeper
+from fedltsat.files.times import HOUR_MS
 from fedltsat.orbital.bodies import Floats, Ints, Mask
 from fedltsat.orbital.network.capacity import NEVER
 from fedltsat.orbital.network.forecast import Forecast, Forecaster
@@ -21,6 +22,11 @@ from fedltsat.settings import Settings
 
 # A satellite with this many times the fleet's need has waited long enough to ask whether it can be served at all.
 SUSPICIOUS_NEED = 2.0
+# A cohort is not booked on trial if its whole queue is shorter than the first of these, or if each exchange is on the
+# air for longer than the second: it then takes several passes anyway, and one more changes little.
+SHORT_QUEUE_MS, LONG_EXCHANGE_MS = 60_000, HOUR_MS // 2
+# A member is held up when it is this much later than the forecast and the whole queue explain: it has lost an orbit.
+HELD_UP_MS = HOUR_MS
 
 
 class Selector:
@@ -64,7 +70,8 @@ class Selector:
             times = cache(partial(_times, partial(forecast, enough), now_ms))
             seconds = (now_ms - self._courier.outlook.plan.start_ms) / 1000
             known = self.last_heard.copy(), self.need.copy(), times, candidates, partial(self._charges, now_ms)
-            view = View(cohort, round_number, seconds, *known, [self._settings.run.seed, number])
+            held_up = partial(self._held_up, partial(forecast, enough, None), enough, now_ms, avoided)
+            view = View(cohort, round_number, seconds, *known, held_up, [self._settings.run.seed, number])
             chosen = self._checked(self.policy.choose(view), candidates, cohort)
             if found := self._look_for(forecast, chosen):
                 return _by_reach(chosen, forecast(found, None))
@@ -118,6 +125,20 @@ class Selector:
             charged_ms = power.charged_ms(now_ms, workload.train_ms, send_ms)
         forecaster = self._forecaster(window, workload.model_bytes, workload.update_bytes, avoided)
         return forecaster(start_ms or now_ms, workload.train_ms, charged_ms)
+
+    def _held_up(
+        self, forecast: Any, window: Window, now_ms: int, avoided: frozenset[int], cohort: Iterable[int]
+    ) -> dict[int, float]:
+        members, workload = np.fromiter(cohort, np.int64), self._courier.workload
+        air_ms = window.to_space.best.transmit_ms(0, workload.model_bytes)
+        air_ms += window.to_ground.best.transmit_ms(0, workload.update_bytes)
+        queue_ms = len(members) * air_ms
+        if self._settings.schedule.mode == "async" or queue_ms < SHORT_QUEUE_MS or air_ms > LONG_EXCHANGE_MS:
+            return {}
+        summed = self._settings.uplink.sum_in_orbit
+        arrivals = self._courier.rehearse(now_ms, _by_reach(members, forecast()), avoided, summed=summed)
+        latest_ms = forecast().delivered_ms[members].max() + queue_ms + HELD_UP_MS
+        return {member: (at_ms - now_ms) / 1000 for member, at_ms in arrivals.items() if at_ms > latest_ms}
 
     def _charges(self, now_ms: int) -> Floats:
         power, battery_wh = self._courier.power, self._settings.power.battery_wh
