@@ -14,7 +14,7 @@ from fedltsat.settings.rates import LinkBudget, parse_rate
 # Each change is flown from this many of the starts. Those that may decide the verdict are then flown from them all.
 FIRST_STARTS, CLOSE_CALL = 2, 0.1
 # A part is not tried if it takes less than this share of the time that is not spent waiting.
-LEAST_SHARE = 0.02
+LEAST_SHARE = 0.1
 # A smaller saving is within the luck of the passes.
 LEAST_SAVING = 0.05
 THREE_DB = 3.0103
@@ -30,7 +30,7 @@ def savings_of_doubling(
     def hours_of(case: tuple[str, int]) -> float | None:
         name, start = case
         try:
-            flight = replace(variants[name], offsets_ms=[trial.offsets_ms[start]]).fly()[0]
+            flight = variants[name].fly_from(trial.offsets_ms[start])
         except RunError:
             return None
         return flight.hours if flight.served == flights[start].served else None  # Else it did another job.

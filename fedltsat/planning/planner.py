@@ -91,7 +91,7 @@ def make_plan(settings: Settings, request: Request, folder: Path, show_progress:
         raise InputError(f"{folder / files.CANDIDATES}: the ranking would replace it. Choose another --out.")
     with Remarks() as remarks:
         trial, everyone, candidates = _prepare(settings, request)
-        flights = trial.fly(keep_rounds=True)
+        flights = trial.fly_side_by_side(request.jobs)
         if left_out := dict.fromkeys(name for flight in flights for name in flight.left_out):
             log.warning(f"Sweeps go on without these, which were retired or cannot be served: {listing(left_out)}.")
         summary = _summary(trial, flights)
