@@ -1,0 +1,89 @@
+"""How quick a plan is, and whether its advice holds when a model is really trained."""
+
+import csv
+import logging
+import os
+import statistics
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import fedltsat
+from benchmarks import harness
+from fedltsat.orbital.bodies import GroundStation
+from fedltsat.orbital.sources.stations import read_stations
+from fedltsat.settings.sections.sky import Ground
+
+SSO = "sso:satellites=24,planes=3,altitude=550,ltan=10:30"
+TASK = {"task.samples": 50, "task.features": 20, "task.regularisation": 12, "schedule.cohort": 8}
+TO_TARGET = {"rounds": 5000, "evaluation.stop-at-target": True}
+# With the task's 20 weights, these rates hold an antenna for as long as real ones do with a network.
+SLOW = {"radio.to-space": 1, "radio.to-ground": 20, "radio.relay-rate": 20}
+# For each: its own stations, and its settings.
+MISSIONS = {
+    "sun-synchronous": (["Svalbard"], {"constellation.orbits": SSO}),
+    "sun-synchronous, slow radios": (["Tromso"], {"constellation.orbits": SSO} | SLOW),
+    "delta at 53°": (["Weilheim"], {"constellation.orbits": "walker-delta:satellites=24,planes=4,altitude=600"}),
+    "star with relay": (["Dubai"], {"constellation.orbits": "walker-star:satellites=36,planes=3,altitude=800"}),
+    "asynchronous": (["Hawaii", "Weilheim"], {"constellation.orbits": SSO, "schedule.mode": "async"}),
+}
+TRAINED_EVERY, TRAINED_STARTS = 5, 4  # Of the candidates, only every fifth is trained with.
+
+
+def speed() -> Iterator[str]:
+    """a plan for 11 million weights on 24 satellites with S-band radios and 13 stations, as a whole command"""
+    mission = ["plan", "--weights", 11_000_000, *harness.flags({"constellation.orbits": SSO, "radio.preset": "s-band"})]
+    with tempfile.TemporaryDirectory() as scratch:
+        # An installed package has its bytecode. The first command writes it, and is not counted.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = f"{scratch}/bytecode"
+        _, *seconds = (harness.fedltsat(*mission, "--out", f"{scratch}/{number}")[0] for number in range(6))
+        yield f"3 sweeps from 8 starts, with the limit and the page: {statistics.median(seconds):.2f} s (median of 5)"
+        ranking = [*mission, "--candidates", harness.data("stations/ksat.geojson")]
+        harness.fedltsat(*ranking, "--sweeps", 1, "--starts", 1, "--out", f"{scratch}/first")
+        yield "and ranking KSAT's 36 sites: {:.1f} s and {:.0f} MB".format(
+            *harness.fedltsat(*ranking, "--out", f"{scratch}/ranked")
+        )
+
+
+def advice() -> Iterator[str]:
+    """the station that a plan picks, against training to an error of 1e-6 with each"""
+    logging.disable(logging.WARNING)
+    path = harness.data("stations/ksat.geojson")
+    sites = {site.name: site for site in read_stations(Ground(stations=str(path)))}
+    for title, (own, changes) in MISSIONS.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            home, settings = [sites[name] for name in own], TASK | changes
+            mission = settings | {"ground.stations": _file(home, scratch)}
+            plan = fedltsat.plan(None, mission, weights=20, candidates=path, out=f"{scratch}/plan", jobs=1)
+            tried = [name for name in list(sites)[::TRAINED_EVERY] if name not in own]
+            hours = {name: _trained([*home, sites[name]], settings, scratch) for name in tried}
+            alone = _trained(home, settings, scratch)
+        picked = next(row["name"] for row in plan.candidates if row["name"] in hours)
+        best, worst = min(hours, key=hours.__getitem__), plan.candidates[-1]
+        yield (
+            f"{title}: of {len(tried)} it picks {picked}, {hours[picked]:.1f} h; the best is {best},"
+            f" {hours[best]:.1f} h ({hours[picked] / hours[best] - 1:.1%} between them), and with none {alone:.1f} h."
+            f" The worst changes training by {max(hours.values()) / alone - 1:+.1%},"
+            f" and the worst of all {len(plan.candidates)} the plan by {worst['hours'] / plan.hours - 1:+.1%}"
+        )
+
+
+def _trained(stations: Sequence[GroundStation], settings: dict[str, object], scratch: str) -> float:
+    """The mean hours to the target."""
+    path = _file(stations, scratch)
+    settings = settings | TO_TARGET | {"ground.stations": path}
+    study = fedltsat.compare(None, settings, seeds=1, starts=TRAINED_STARTS, out=path.with_suffix(""), jobs=1)
+    targets = [fedltsat.Run(folder).summary["target"] for folder in (study.folder / "runs").iterdir()]
+    return statistics.fmean(target["mission_seconds"] for target in targets) / 3600
+
+
+def _file(stations: Sequence[GroundStation], scratch: str) -> Path:
+    path = Path(scratch, f"{len(stations)}-{stations[-1].name}.csv")
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = [(s.name, s.latitude_degrees, s.longitude_degrees, s.altitude_m) for s in stations]
+        csv.writer(file).writerows([("name", "latitude", "longitude", "altitude_m"), *rows])
+    return path
+
+
+BENCHMARKS = {"plan": speed, "advice": advice}
