@@ -33,14 +33,8 @@ def flwr_run(app, home, run_config):
         subprocess.run(command, env=environment, check=True, timeout=900)
 
 
-@pytest.mark.parametrize(
-    ("name", "tolerance"),
-    [
-        ("numpy", 1e-12),
-        pytest.param("older_api", 1e-12, marks=pytest.mark.long),
-        pytest.param("pytorch", 1e-5, marks=pytest.mark.long),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "tolerance"), [("numpy", 1e-12), ("older_api", 1e-12), ("pytorch", 1e-5)])
 def test_a_flown_app_ends_with_the_model_of_flwr_run(name, tolerance, tmp_path, monkeypatch, loopback_only):
     """Flower adds the replies in the order that they come, so the last bits may differ."""
     pytest.importorskip("ray")
