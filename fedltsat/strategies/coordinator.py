@@ -88,9 +88,6 @@ class Coordinator:
         if "kept" in state:
             self._keeper.restore(state["kept"])
 
-    def state(self) -> dict[str, Any]:
-        return self.state_dict()
-
     @property
     def ledger(self) -> UpdateTable | None:
         ledger = getattr(self.strategy, "ledger", None)
