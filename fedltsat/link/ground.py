@@ -119,7 +119,7 @@ class GroundEnd:
         rows = np.array(list(read), np.intp)
         updates = self._decode(rows, [body.code for _, body in read.values()])
         statistics = link.statistics.decode_rows([body.statistics for _, body in read.values()])
-        sound = np.isfinite(statistics).all(axis=1)
+        sound = np.asarray(np.isfinite(statistics).all(axis=1))
         for batch in batches(len(rows), link.exact_up.size):
             sound[batch] &= np.isfinite(updates[batch]).all(axis=1)
         refused |= dict.fromkeys(rows[~sound].tolist(), "not a number")

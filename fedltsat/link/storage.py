@@ -97,7 +97,7 @@ class StoredRows:
         places = np.arange(len(self))[rows]
         if not places.ndim:
             return self.rows[int(places)].part(columns)
-        result = np.empty((len(places), len(range(self.shape[1])[columns])), self.dtype)
+        result = np.empty((len(places), len(range(*columns.indices(self.shape[1])))), self.dtype)
         for row, at in zip(result, places.tolist(), strict=True):
             row[:] = self.rows[at].part(columns)
         return result

@@ -97,7 +97,7 @@ def gain(row: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         return "the sweeps do not end"
     saved, more = row["hours_saved"], row["satellites"] - summary["satellites"]
     change = f"{duration(abs(saved))} {'less' if saved > 0 else 'more'}" if saved else "no change"
-    return f"{duration(row['hours'])}, {change}" + f", for {counted(more, 'further satellite')}" * (more > 0)
+    return f"{duration(row['hours'])}, {change}" + (f", for {counted(more, 'further satellite')}" if more > 0 else "")
 
 
 def plan_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -20,9 +20,10 @@ def try_datasets(task: Task, shares: Sequence[Dataset[Any]], device: torch.devic
     filled = [dataset for dataset in shares if size_of(dataset)]
     for dataset in filled[1:]:
         fetch(dataset, torch.zeros(1, dtype=torch.int64), device)
-    for dataset, training in [*((first, True) for first in filled[:1]), (task.test, False)]:
-        if dataset is not None and size_of(dataset):
-            _try(task, dataset, training, device)
+    if filled:
+        _try(task, filled[0], True, device)
+    if task.test is not None and size_of(task.test):
+        _try(task, task.test, False, device)
 
 
 def _try(task: Task, dataset: Dataset[Any], training: bool, device: torch.device) -> None:

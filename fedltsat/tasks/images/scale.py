@@ -106,4 +106,5 @@ def given_scale(bands: tuple[int, ...], text: str) -> Scale:
 def _resized(planes: NDArray[Any], size: int) -> NDArray[Any]:
     if planes.shape[1:] == (size, size):
         return planes
-    return np.stack([Image.fromarray(plane).resize((size, size), Image.Resampling.BILINEAR) for plane in planes])
+    resized = (Image.fromarray(plane).resize((size, size), Image.Resampling.BILINEAR) for plane in planes)
+    return np.stack([np.asarray(plane) for plane in resized])
