@@ -13,7 +13,7 @@ SETTINGS = {
     "solver.steps": 1,
 }
 GB = 2**20 / 1e9  # In a megabyte of the harness.
-ROUNDS = 6  # With cohorts of 10, every satellite has then taken part twice.
+ROUNDS = 3  # Enough cohorts of 10 for the whole fleet.
 
 
 def checkpoint_files(run: Path) -> dict[tuple[Path, int], int]:

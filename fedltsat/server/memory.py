@@ -13,8 +13,8 @@ GROUND_VECTORS = 3
 ONBOARD_VECTORS = 8
 # In files, equal vectors are stored once. That leaves four in use, and as many that the last checkpoint holds on to.
 FILED_VECTORS = 8
-# Memory then holds what one satellite trains with, and two vectors for each update that the ground takes in at once.
-WORKING_VECTORS = 40
+# Memory then holds what one satellite trains with, and a few for each update that the ground takes in at once.
+WORKING_VECTORS, VECTORS_AN_UPDATE = 30, 4
 # Vectors go into files from this size, if the fleet's would take this much memory.
 LARGE_MODEL_BYTES, LARGE_FLEET_BYTES = 2**18, 2**29
 
@@ -26,7 +26,7 @@ def needs_files(satellites: int, model_bytes: int) -> bool:
 
 def warn_if_too_large(satellites: int, cohort: int, model_bytes: int, simulated: bool) -> None:
     if needs_files(satellites, model_bytes):
-        _warn(satellites, model_bytes, WORKING_VECTORS + 2 * cohort, "Lower schedule.cohort")
+        _warn(satellites, model_bytes, WORKING_VECTORS + VECTORS_AN_UPDATE * cohort, "Lower schedule.cohort")
     else:
         vectors = satellites * (GROUND_VECTORS + ONBOARD_VECTORS * simulated)
         _warn(satellites, model_bytes, vectors, "Lower constellation.count")

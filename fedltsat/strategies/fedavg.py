@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fedltsat.link.compressors import Vector
+from fedltsat.link.storage import batches
 from fedltsat.strategies.algorithm import Algorithm, LocalSolver, Problem, State, Updates
 
 
@@ -44,9 +45,9 @@ class FedAvg(Algorithm):
 
     def absorb(self, updates: Updates) -> None:
         weights = updates.samples if self.weighted and updates.samples.any() else None
-        mean = np.average(updates.vectors, axis=0, weights=weights)
+        mean = _mean(updates.vectors, weights)
         if self.server_momentum or self.server_learning_rate != 1:
-            start = self.average if updates.sent is None else np.average(updates.sent, axis=0, weights=weights)
+            start = self.average if updates.sent is None else _mean(updates.sent, weights)
             self.velocity = self.server_momentum * self.velocity + (mean - start)
             mean = self.average + self.server_learning_rate * self.velocity
         self.average = mean.astype(self.average.dtype)
@@ -57,3 +58,9 @@ class FedAvg(Algorithm):
 
     def default_step_size(self, problem: Problem) -> float:
         return 0.05 / (problem.steps * problem.smoothness)
+
+
+def _mean(rows: Vector, weights: Any) -> Vector:
+    """Some columns at a time, since weighting copies them in float64."""
+    parts = batches(rows.shape[1], 8 * len(rows))
+    return np.concatenate([np.average(rows[:, columns], axis=0, weights=weights) for columns in parts])
