@@ -1,5 +1,6 @@
 """Compose projects on a real Docker engine. Each has a name of its own, and removes only what bears that name."""
 
+import compileall
 import json
 import os
 import secrets
@@ -13,6 +14,7 @@ import yaml
 
 from fedltsat.deploy.compose import UP
 from fedltsat.records.folder import round_rows
+from tests.support import ROOT
 
 PATIENCE_SECONDS = 1500  # For a busy machine. Nothing waits this long unless it is broken.
 
@@ -119,12 +121,19 @@ class Project:
         assert docker("wait", self.container("ground")) == "0", self.logs()
 
     def adopt_release(self):
-        """Format 1 takes no base, and has one image and one port for every deployment. These are set apart here."""
+        """Run a format 1 deployment's own code and services, on today's image, which saves building a second one.
+
+        Format 1 has one image name and one port for every deployment, so these are set apart too.
+        """
+        compileall.compile_dir(self.folder / "image/fedltsat", quiet=1)
         path = self.folder / "docker-compose.yml"
         document = yaml.safe_load(path.read_text())
         for service in document["services"].values():
             service["image"] = self.name
-        document["services"]["keys"]["build"] = {"context": "./image", "args": ["BASE_IMAGE"]}
+            service["volumes"].append("./image:/release:ro")
+            service["environment"] = service.get("environment", {}) | {"PYTHONPATH": "/release"}
+        today = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["keys"]["build"]
+        document["services"]["keys"]["build"] = today | {"context": str(ROOT)}
         document["services"]["superlink"]["ports"] = ["127.0.0.1::8000"]
         path.write_text(yaml.safe_dump(document))
 

@@ -124,6 +124,8 @@ def test_a_released_deployment_runs_and_then_carries_on_upgraded(project, fly, t
     deployment.adopt_release()
     deployment.start()
     deployment.wait_for_the_end()
+    source = docker("exec", deployment.container("node-0"), "python", "-c", "import fedltsat; print(fedltsat.__file__)")
+    assert source == "/release/fedltsat/__init__.py"
     deployment.compose("down", "--rmi=all")
 
     assert command("compose", "--upgrade", folder).returncode == 0
