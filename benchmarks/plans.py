@@ -5,6 +5,7 @@ import logging
 import os
 import statistics
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -27,7 +28,7 @@ MISSIONS = {
     "star with relay": (["Dubai"], {"constellation.orbits": "walker-star:satellites=36,planes=3,altitude=800"}),
     "asynchronous": (["Hawaii", "Weilheim"], {"constellation.orbits": SSO, "schedule.mode": "async"}),
 }
-TRAINED_EVERY, TRAINED_STARTS = 5, 4  # Of the candidates, only every fifth is trained with.
+EVERY, TRAINED_STARTS = 6, 4  # Every sixth of KSAT's sites is a candidate.
 
 
 def speed() -> Iterator[str]:
@@ -49,33 +50,34 @@ def speed() -> Iterator[str]:
 def advice() -> Iterator[str]:
     """the station that a plan picks, against training to an error of 1e-6 with each"""
     logging.disable(logging.WARNING)
-    path = harness.data("stations/ksat.geojson")
-    sites = {site.name: site for site in read_stations(Ground(stations=str(path)))}
+    sites = {site.name: site for site in read_stations(Ground(stations=str(harness.data("stations/ksat.geojson"))))}
     for title, (own, changes) in MISSIONS.items():
+        home, settings = [sites[name] for name in own], TASK | changes
+        candidates = [site for site in list(sites.values())[::EVERY] if site not in home]
         with tempfile.TemporaryDirectory() as scratch:
-            home, settings = [sites[name] for name in own], TASK | changes
-            mission = settings | {"ground.stations": _file(home, scratch)}
-            plan = fedltsat.plan(None, mission, weights=20, candidates=path, out=f"{scratch}/plan", jobs=1)
-            tried = [name for name in list(sites)[::TRAINED_EVERY] if name not in own]
-            hours = {name: _trained([*home, sites[name]], settings, scratch) for name in tried}
-            alone = _trained(home, settings, scratch)
-        picked = next(row["name"] for row in plan.candidates if row["name"] in hours)
-        best, worst = min(hours, key=hours.__getitem__), plan.candidates[-1]
+            files = [_file([*home, *more], scratch) for more in ([], *([site] for site in candidates))]
+            mission = settings | {"ground.stations": files[0]}
+            plan = fedltsat.plan(
+                None, mission, weights=20, candidates=_file(candidates, scratch), out=f"{scratch}/plan", jobs=1
+            )
+            alone, *others = _hours_to_target(settings, files, f"{scratch}/study")
+        hours = {site.name: own_hours for site, own_hours in zip(candidates, others, strict=True)}
+        picked, best = plan.candidates[0]["name"], min(hours, key=hours.__getitem__)
         yield (
-            f"{title}: of {len(tried)} it picks {picked}, {hours[picked]:.1f} h; the best is {best},"
-            f" {hours[best]:.1f} h ({hours[picked] / hours[best] - 1:.1%} between them), and with none {alone:.1f} h."
-            f" The worst changes training by {max(hours.values()) / alone - 1:+.1%},"
-            f" and the worst of all {len(plan.candidates)} the plan by {worst['hours'] / plan.hours - 1:+.1%}"
+            f"{title}: {alone:.1f} h alone. Of {len(hours)} it picks {picked}, {hours[picked]:.1f} h, and the best is"
+            f" {best}, {hours[best]:.1f} h: {hours[picked] / hours[best] - 1:+.1%}. The least useful changes training by"
+            f" {max(others) / alone - 1:+.1%}, and the plan by {plan.candidates[-1]['hours'] / plan.hours - 1:+.1%}"
         )
 
 
-def _trained(stations: Sequence[GroundStation], settings: dict[str, object], scratch: str) -> float:
-    """The mean hours to the target."""
-    path = _file(stations, scratch)
-    settings = settings | TO_TARGET | {"ground.stations": path}
-    study = fedltsat.compare(None, settings, seeds=1, starts=TRAINED_STARTS, out=path.with_suffix(""), jobs=1)
-    targets = [fedltsat.Run(folder).summary["target"] for folder in (study.folder / "runs").iterdir()]
-    return statistics.fmean(target["mission_seconds"] for target in targets) / 3600
+def _hours_to_target(settings: dict[str, object], files: list[Path], out: str) -> list[float]:
+    """The mean over the starts, with each file of stations."""
+    vary = {"ground.stations": files}
+    fedltsat.compare(None, settings | TO_TARGET, vary=vary, seeds=1, starts=TRAINED_STARTS, out=out, jobs=1)
+    seconds = defaultdict(list)
+    for run in map(fedltsat.Run, Path(out, "runs").iterdir()):
+        seconds[run.settings["ground.stations"]].append(run.summary["target"]["mission_seconds"])
+    return [statistics.fmean(seconds[str(path)]) / 3600 for path in files]
 
 
 def _file(stations: Sequence[GroundStation], scratch: str) -> Path:

@@ -123,7 +123,7 @@ class Bars(NamedTuple):
 
     @property
     def longest(self) -> float:
-        return max(sum(length for length, _ in bar.parts) for bar in self.rows) or 1
+        return max((sum(length for length, _ in bar.parts) for bar in self.rows), default=0) or 1
 
 
 @dataclass(frozen=True)
