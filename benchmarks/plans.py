@@ -60,13 +60,14 @@ def advice() -> Iterator[str]:
             plan = fedltsat.plan(
                 None, mission, weights=20, candidates=_file(candidates, scratch), out=f"{scratch}/plan", jobs=1
             )
+            ranking, planned_hours = plan.candidates, plan.hours
             alone, *others = _hours_to_target(settings, files, f"{scratch}/study")
         hours = {site.name: own_hours for site, own_hours in zip(candidates, others, strict=True)}
-        picked, best = plan.candidates[0]["name"], min(hours, key=hours.__getitem__)
+        picked, best = ranking[0]["name"], min(hours, key=hours.__getitem__)
         yield (
             f"{title}: {alone:.1f} h alone. Of {len(hours)} it picks {picked}, {hours[picked]:.1f} h, and the best is"
-            f" {best}, {hours[best]:.1f} h: {hours[picked] / hours[best] - 1:+.1%}. The least useful changes training by"
-            f" {max(others) / alone - 1:+.1%}, and the plan by {plan.candidates[-1]['hours'] / plan.hours - 1:+.1%}"
+            f" {best}, {hours[best]:.1f} h: {hours[picked] / hours[best] - 1:+.1%}. The worst changes training by"
+            f" {max(others) / alone - 1:+.1%}, and the plan by {ranking[-1]['hours'] / planned_hours - 1:+.1%}"
         )
 
 
