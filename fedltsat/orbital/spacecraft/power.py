@@ -14,6 +14,7 @@ from fedltsat.settings import Settings
 
 # Training that cannot end within this long is given up.
 PATIENCE_MS = 32 * DAY_MS
+_KEPT_BLOCKS = 2 * PATIENCE_MS // FORESIGHT_MS
 _KEPT = ("time_ms", "charge", "loads", "last_reading")
 
 
@@ -23,7 +24,7 @@ class FleetPower:
     def __init__(self, satellites: list[Satellite], settings: Settings, start_ms: int) -> None:
         self._satellites, self._start_ms = satellites, start_ms
         self.radio_watts, self.computer_watts = settings.radio.watts or 0.0, settings.computer.watts or 0.0
-        self._block = lru_cache(maxsize=2 * PATIENCE_MS // FORESIGHT_MS)(self._find_block)
+        self._block = lru_cache(_KEPT_BLOCKS)(partial(_eclipses_in_block, tuple(satellites)))
         self.batteries = [
             Battery(settings.power, partial(self._eclipses, at), start_ms) for at in range(len(satellites))
         ]
@@ -95,5 +96,8 @@ class FleetPower:
         blocks = range(start_ms // FORESIGHT_MS, -(-end_ms // FORESIGHT_MS))
         return [span for number in blocks for span in self._block(number)[satellite] if span[1] > start_ms]
 
-    def _find_block(self, number: int) -> list[Spans]:
-        return find_eclipses(self._satellites, number * FORESIGHT_MS, (number + 1) * FORESIGHT_MS)
+
+@lru_cache(_KEPT_BLOCKS)
+def _eclipses_in_block(satellites: tuple[Satellite, ...], number: int) -> list[Spans]:
+    """Kept for the whole process, since a plan flies the same fleet hundreds of times."""
+    return find_eclipses(satellites, number * FORESIGHT_MS, (number + 1) * FORESIGHT_MS)
