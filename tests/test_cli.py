@@ -40,7 +40,7 @@ def test_the_default_run_converges_on_a_seventh_of_the_bytes_and_repeats_from_it
         ("run --set faults.outages=500@1..2", "no satellite with the id 500"),
         ("run eurosat", "task.data is needed"),
         ("resume .", "not a run folder"),
-        ("resume . --set seed=2", "Only rounds can"),
+        ("resume . --set seed=2", "Only rounds and hours can"),
         ("report .", "not a run folder"),
         ("passes --orbits walker-star --hours 0", "--hours"),
         ("compare --vary radio.loss=0,2", "radio.loss is 2"),
