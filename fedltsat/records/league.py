@@ -1,7 +1,9 @@
 """The field's table: methods down, skies across, and a table for each figure."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import fmean
 
 from fedltsat.records.comparison import Comparison, Group, Table, spread
 from fedltsat.records.wording import counted, goal, size
@@ -17,12 +19,12 @@ class League(Comparison):
         return {sky: Comparison(sky, [group for group in self.groups if group.labels["sky"] == sky]) for sky in skies}
 
     def table(self) -> Table:
-        return self._across(lambda group: _reached(group, group.to_target("mission_seconds", 3600), "{:.3g}".format))
+        return self._across(lambda group: _reached(group, _hours(group.to_target("mission_seconds", 3600))))
 
     def more_tables(self) -> list[tuple[str, Table]]:
         def sent(group: Group) -> str:
             both = zip(group.to_target("bytes_up"), group.to_target("bytes_down"), strict=True)
-            return _reached(group, [sum(pair) for pair in both], size)
+            return _reached(group, spread([sum(pair) for pair in both], size))
 
         return [
             ("Bytes to the target, to ground and to space together", self._across(sent)),
@@ -47,7 +49,13 @@ class League(Comparison):
         return [["method", *self.by_sky()], *([method, *cells] for method, cells in rows.items())]
 
 
-def _reached(group: Group, values: list[float], spell: Callable[[float], str]) -> str:
-    if not values:
+def _reached(group: Group, cell: str) -> str:
+    if not (reached := len(group.summaries) - group.missed):
         return "diverged" if group.unfinished["diverged"] == len(group.summaries) else "not reached"
-    return spread(values, spell) + f" ({len(values)} of {len(group.summaries)})" * bool(group.missed)
+    return cell + f" ({reached} of {len(group.summaries)})" * bool(group.missed)
+
+
+def _hours(values: list[float]) -> str:
+    """Three figures of the mean, and the deviation to the same place."""
+    places = max(0, 2 - math.floor(math.log10(fmean(values)))) if any(values) else 0
+    return spread(values, lambda hours: f"{hours:.{places}f}")

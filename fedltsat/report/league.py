@@ -14,17 +14,17 @@ from fedltsat.report.colours import BLUE, INK, ORANGE
 from fedltsat.report.page import Page
 from fedltsat.report.study import alerts, shared_settings
 
+TIE = 0.01  # Methods that need the same rounds differ only by the seconds of their transfers.
 _MODES = {"sync": BLUE, "async": ORANGE}
 
 
 def league_page(league: League) -> Page:
     skies = league.by_sky()
-    soonest = {sky: race.best_to_target("mission_seconds") for sky, race in skies.items()}
-    wins = Counter(group.labels["method"] for tied in soonest.values() for group in tied)
+    wins = Counter(method for race in skies.values() for method in _soonest(race))
     headline = "No method reaches the target in every run"
     if leaders := [method for method, count in wins.items() if count == max(wins.values())]:
         who = f"{leaders[0]} is" if len(leaders) == 1 else f"{leaders[0]} and {counted(len(leaders) - 1, 'other')} are"
-        headline = f"{who} soonest, alone or tied, under {wins[leaders[0]]} of {len(skies)} skies"
+        headline = f"{who} within {TIE:.0%} of the soonest under {wins[leaders[0]]} of {len(skies)} skies"
     return Page(
         kicker=league.title,
         headline=headline,
@@ -40,6 +40,11 @@ def league_page(league: League) -> Page:
         appendices=league.more_tables(),
         settings=shared_settings(league),
     )
+
+
+def _soonest(race: Comparison) -> list[str]:
+    seconds = {g.labels["method"]: fmean(g.to_target("mission_seconds")) for g in race.groups if not g.missed}
+    return [method for method, own in seconds.items() if own <= (1 + TIE) * min(seconds.values())]
 
 
 def _race_plot(race: Comparison, number: int) -> Plot:

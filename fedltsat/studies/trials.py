@@ -19,8 +19,9 @@ class Point(NamedTuple):
     powers: tuple[float, ...]
 
     def values(self, defaults: Settings) -> dict[str, float]:
-        values = {}
-        for (key, value), power in zip(knobs(defaults).items(), self.powers, strict=True):
+        # Momentum comes last, or it would be raised to make up for a timid default step, and then overshoot.
+        values, ordered = {}, sorted(knobs(defaults).items(), key=lambda knob: "momentum" in knob[0])
+        for (key, value), power in zip(ordered, self.powers, strict=True):
             if (defaults.strategy.name, key) in _SHARES and value < 1:
                 values[key] = round(1 / (1 + (1 / value - 1) / 2**power), 4)
             else:

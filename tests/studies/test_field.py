@@ -79,7 +79,8 @@ def test_methods_are_tuned_alike_on_unreported_runs_and_a_users_row_reuses_the_r
     assert [row[0] for row in body] == ["fedlt, sync", "fedavgm, sync", "shy_rows:Shy, sync", "fedlt, async"]
     for sky, cell in zip(header[1:], body[0][1:], strict=True):
         own = [row for row in results if (row["method"], row["sky"]) == ("fedlt, sync", sky)]
-        assert cell.startswith(f"{fmean(float(row['mission_seconds_to_target']) for row in own) / 3600:.3g} ±")
+        hours = fmean(float(row["mission_seconds_to_target"]) for row in own) / 3600
+        assert float(cell.partition(" ±")[0]) == pytest.approx(hours, rel=0.005)
         assert tuned["fedlt, sync"][sky].items() <= fedltsat.Run(tmp_path / "field" / own[0]["folder"]).settings.items()
     assert "Bytes to the target" in (tmp_path / "field/table.md").read_text()
     assert (tmp_path / "field/report.html").read_text().count("<figure") == 4
