@@ -44,5 +44,5 @@ def variants(changes: Changes) -> list[tuple[Changes, Settings]]:
     return [
         ({"scenario": row, "strategy": name}, load_scenario(scenario, {**links, **own, **changes}))
         for row, (scenario, links) in ROWS.items()
-        for name, own in {"Fed-LT": {}, "FedAvgM": {"strategy.name": "fedavg", **tuned[row]}}.items()
+        for name, own in {"Fed-LT": {}, "FedAvgM": {"strategy.name": "fedavg", **tuned[scenario]}}.items()
     ]
