@@ -132,7 +132,7 @@ class Comparison:
                 rows.setdefault(group.labels[keys[0]], {})[group.labels[keys[1]]] = self.final_cell(group)
             return [[keys[0], *next(iter(rows.values()))], *([name, *cells.values()] for name, cells in rows.items())]
         if self.totals:
-            spellings: list[Callable[[float], str]] = [size, size, size, "{:.3g}".format]
+            spellings: list[Callable[[float], str]] = [size, size, size, "{:.2f}".format]
             return [[*keys, f"final {self.measure}", "bytes both ways", "to ground", "to space", "hours"]] + [
                 [*group.labels.values(), self.final_cell(group), *map(spread, group.totals().values(), spellings)]
                 for group in self.groups

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from fedltsat.orbital.bodies import Floats
 from fedltsat.records.comparison import Comparison, Group
@@ -135,6 +135,7 @@ def _cost_plot(study: Comparison) -> Plot:
     axes.xaxis.set_major_formatter(EngFormatter("B"))
     axes.xaxis.set_minor_locator(NullLocator())
     if study.measure == "accuracy":
+        axes.yaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         # The first rounds would squeeze the ends, which are what is compared, into a sliver.
         if finals := [score for group in study.groups for score in group.final("accuracy")]:
