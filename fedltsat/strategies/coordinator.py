@@ -1,5 +1,6 @@
 """How the ground station drives a strategy: on vectors if it is one of ours, and through messages if not."""
 
+import gc
 import logging
 import random
 import secrets
@@ -188,12 +189,17 @@ class MessageCoordinator(Coordinator):
         # Every node knows the seed, so a privacy wrapper's real noise must not follow from it.
         secret = self.deployed and attribute(self.strategy, "noise_multiplier")
         np.random.seed(np.frombuffer(secrets.token_bytes(64), np.uint32) if secret else [self.seed, round_number])  # noqa: NPY002
+        # QFedAvg and Bulyan collect garbage for every array, which would search all of PyTorch's objects each time.
+        if thaw := not gc.get_freeze_count():
+            gc.freeze()
         try:
             yield
         except (AggregationError, InconsistentMessageReplies, PrivacyBudgetExhausted) as error:
             raise RunError(f"Round {round_number}: {self.name} failed: {error}") from None
         finally:
             logger.setLevel(level)
+            if thaw:
+                gc.unfreeze()
 
 
 class _CohortGrid(PlainGrid):

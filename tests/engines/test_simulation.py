@@ -53,6 +53,15 @@ def test_the_ray_engine_resumes_a_local_run_of_a_users_own_task(fly, tmp_path):
     assert results(begun) == results(fly({"rounds": 6}, base=settings).folder)
 
 
+@pytest.mark.long
+def test_an_asynchronous_run_with_a_users_policy_gives_the_in_process_result_on_ray(fly, tmp_path):
+    own = {"schedule.policy": "charged_first:ChargedFirst", "modules": ROOT / "examples"}
+    settings = LOSSY | own | {"schedule.mode": "async", "schedule.concurrency": 8}
+    done = command("run", "--engine", "ray", "--out", tmp_path / "ray", *flags(settings))
+    assert done.returncode == 0, done.stderr
+    assert results(tmp_path / "ray") == results(fly(settings).folder)
+
+
 def ask_ray(environment, code):
     script = f"import ray, time\nray.init()\n{code}"
     return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True, timeout=60)

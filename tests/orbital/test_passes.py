@@ -115,7 +115,7 @@ def test_the_ten_stk_passes_of_bugsat_are_matched_within_a_second(data, tmp_path
 
 def real_sky(path):
     settings = load_scenario(None, {"constellation.orbits": path})
-    return plan_mission(settings.constellation, settings.ground, True).sky
+    return plan_mission(settings.constellation, settings.ground, True).contacts
 
 
 def test_iridiums_tle_and_json_give_the_same_passes(data):
@@ -137,19 +137,19 @@ def test_iridium_has_six_closed_rings_without_its_spares(data):
 
 
 def test_neighbours_that_the_earth_hides_from_each_other_get_no_link(tmp_path):
-    assert (sky_of(tmp_path, rings(each=11), plan=True).sky.segment(0).crosslinks.ahead >= 0).all()
-    assert (sky_of(tmp_path, rings(each=5), plan=True).sky.segment(0).crosslinks.ahead < 0).all()
+    assert (sky_of(tmp_path, rings(each=11), plan=True).contacts.segment(0).crosslinks.ahead >= 0).all()
+    assert (sky_of(tmp_path, rings(each=5), plan=True).contacts.segment(0).crosslinks.ahead < 0).all()
 
 
 def test_spares_parked_together_are_no_plane(tmp_path):
     spares = tle(901, 15.2, 53, 100) + tle(902, 15.2, 53, 100.5)
-    assert {len(plane) for plane in sky_of(tmp_path, rings(each=11) + spares, plan=True).sky.planes} == {11}
+    assert {len(plane) for plane in sky_of(tmp_path, rings(each=11) + spares, plan=True).contacts.planes} == {11}
 
 
 def test_planes_are_compared_at_one_time_whatever_the_epochs(tmp_path):
     # This orbit's node drifts west by 4.6° a day, so elements three days older show it further east.
     first, same, other = tle(1, 15.2, 53, 100), tle(2, 15.2, 53, 113.8, day=-3), tle(3, 15.2, 53, 100, day=-3)
-    assert sky_of(tmp_path, first + same + other, plan=True).sky.planes == [[0, 1]]
+    assert sky_of(tmp_path, first + same + other, plan=True).contacts.planes == [[0, 1]]
 
 
 def test_satellites_that_cannot_take_part_are_left_out_by_name_and_keep_their_shares(tmp_path, caplog):
@@ -169,7 +169,7 @@ def test_elements_weeks_from_the_start_get_a_warning(tmp_path, caplog):
 @pytest.mark.parametrize(("pattern", "spread"), [("walker-star", 180), ("walker-delta", 360)])
 def test_a_walker_pattern_has_its_planes_and_height(pattern, spread):
     settings = load_scenario(None, {"constellation.orbits": f"{pattern}:satellites=24,planes=4,altitude=700"})
-    sky = plan_mission(settings.constellation, settings.ground, True).sky
+    sky = plan_mission(settings.constellation, settings.ground, True).contacts
     assert sky.planes == [list(range(at, at + 6)) for at in range(0, 24, 6)]
     np.testing.assert_allclose([np.degrees(s.orbit.nodeo) for s in sky.satellites[::6]], np.arange(4) * spread / 4)
     position = EarthSatellite.from_satrec(sky.satellites[5].orbit, TIMESCALE).at(skyfield_times([sky.start_ms]))

@@ -55,7 +55,8 @@ def test_tune_writes_the_best_scenario_and_warns_at_the_grids_edge(tmp_path, gri
 
 
 def test_tune_with_no_grid_finds_its_way_from_the_defaults(tmp_path):
-    study("tune", tmp_path, "--seeds", 1, settings=SMALL | {"strategy.name": "fedavg", "rounds": 5})
+    one_knob = {"strategy.name": "fedavg", "strategy.server-learning-rate": 1, "rounds": 5}
+    study("tune", tmp_path, "--seeds", 1, settings=SMALL | one_knob)
     errors = {float(row["solver.step-size"]): float(row["error"]) for row in rows(tmp_path / "results.csv")}
     best = load_scenario(tmp_path / "best.toml").solver.step_size
     assert min(errors) < best < max(errors)

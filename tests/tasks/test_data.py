@@ -131,6 +131,7 @@ def test_heterogeneity_moves_the_satellites_own_optima_apart():
     assert spread(2) > 3 * spread(0)
 
 
+@pytest.mark.long
 def test_eurosat_learns_on_iridium_with_relay(data, fly):
     real = {"task.data": data / "images/EuroSAT.zip", "constellation.orbits": data / "orbits/iridium-next.tle"}
     summary = fly(base=real | {"rounds": 40, "evaluation.every": 40}, scenario="eurosat").summary
