@@ -113,7 +113,7 @@ def curve_canvas(
     if axis == "bytes":
         axes.xaxis.set_major_formatter(EngFormatter("B"))
     if measure == "accuracy":
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
     elif len(drawn) and drawn.max() > 30 * drawn.min() > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(
