@@ -280,11 +280,11 @@ def test_eurosat_as_16_bit_reflectance_learns_within_a_point_of_8_bits(data, fly
     with zipfile.ZipFile(tmp_path / "reflectance.zip", "w") as file:
         for name in pictures.names:
             file.writestr(name.replace(".jpg", ".tif"), tiff(counts(pictures.raster(name).values / 255)))
-    fleet = {"constellation.orbits": data / "orbits/iridium-next.tle", "rounds": 60, "evaluation.every": 60}
+    fleet = {"constellation.orbits": data / "orbits/iridium-next.tle", "evaluation.every": 300}
     deep, plain = (
         fly({"task.data": path}, base=fleet, scenario="eurosat")
         for path in (tmp_path / "reflectance.zip", pictures.path)
     )
     print(deep.settings["task.range"], deep.summary["accuracy"], plain.summary["accuracy"])
-    assert plain.summary["accuracy"] > 0.7
+    assert plain.summary["accuracy"] > 0.85
     assert deep.summary["accuracy"] > plain.summary["accuracy"] - 0.01
