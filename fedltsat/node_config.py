@@ -61,7 +61,7 @@ def make_link(settings: Settings, layout: Layout, algorithm: Algorithm) -> Link:
         settings.run.seed,
         algorithm.sends_model,
         len(layout.first_statistics),
-        one_broadcast=settings.uplink.sum_in_orbit and settings.schedule.relay == "grid",
+        one_broadcast=settings.one_broadcast,
         weighted_sums=bool(getattr(algorithm, "weighted", False)),
     )
 

@@ -48,7 +48,7 @@ class _Sweeps:
 
     def __init__(self, settings: Settings, plan: ContactPlan, messages: Messages, wanted: int) -> None:
         self.plan, self.wanted, count = plan, wanted, len(plan.satellites)
-        self.ground = SizedGround(messages, settings, count, self._heard)
+        self.ground = SizedGround(messages, settings, plan, self._heard)
         workload = Workload.of(settings, messages.model_bytes, messages.update_bytes, training_ms(settings, count))
         outages = parse_outages(settings.faults.outages, plan)
         self.controller = CONTROLLERS[settings.schedule.mode](plan, settings, workload, outages, self.ground)

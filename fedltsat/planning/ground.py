@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from itertools import pairwise
 
+from fedltsat.orbital.network.contact_plan import ContactPlan
 from fedltsat.orbital.schedule.exchange import Payload, Receipt, Trained
 from fedltsat.planning.messages import Messages
 from fedltsat.settings import Settings
@@ -13,10 +14,11 @@ class SizedGround:
     """Answers the schedule as `GroundServer` does. `heard` is told of each batch of updates that it takes."""
 
     def __init__(
-        self, messages: Messages, settings: Settings, satellites: int, heard: Callable[[list[int]], None]
+        self, messages: Messages, settings: Settings, plan: ContactPlan, heard: Callable[[list[int]], None]
     ) -> None:
         self._messages, self._feedback, self._heard = messages, settings.downlink.feedback, heard
-        self._one_broadcast = settings.uplink.sum_in_orbit and settings.schedule.relay == "grid"
+        satellites = len(plan.satellites)
+        self._in_broadcast = set(range(satellites)) - plan.alone if settings.one_broadcast else set()
         self.number = self._version = 0  # Of the last dispatch, and of the model.
         self._numbers: list[int] = []
         self.sent_in, self._sent_at_version, self._heard_in = ([0] * satellites for _ in range(3))
@@ -30,11 +32,11 @@ class SizedGround:
     def dispatch(self, number: int, round_number: int, satellites: list[int]) -> dict[int, Payload]:
         self.number = number
         self._numbers.append(number)
-        sizes, payloads = self._sizes(satellites), {}
+        codes, payloads = self._codes(satellites), {}
         for satellite in satellites:
             # After a miss, the frame names the satellite's own last exchange, if it has had one.
             retry = (satellite if self._heard_in[satellite] else -1) if satellite in self._unanswered else None
-            payloads[satellite] = Payload(sizes[satellite], (retry, self._code(satellite, sizes[satellite])))
+            payloads[satellite] = Payload(codes[satellite].size, (retry, codes[satellite].content))
             self.sent_in[satellite], self._sent_at_version[satellite] = number, self._version
         self._unanswered.update(satellites)
         return payloads
@@ -62,19 +64,24 @@ class SizedGround:
     def retire(self, satellite: int) -> None:
         pass
 
-    def _code(self, satellite: int, size: int) -> Hashable:
-        if self._feedback == "delta":
-            return -1 - satellite if self._messages.drawn_for_each else self._history[satellite]
-        own = self._feedback == "shared" and not self._one_broadcast and size != self._messages.fresh_start_bytes
-        return self._heard_in[satellite] if own else None
-
-    def _sizes(self, satellites: list[int]) -> dict[int, int]:
-        messages = self._messages
+    def _codes(self, satellites: list[int]) -> dict[int, Payload]:
         if self._feedback != "shared":
-            return dict.fromkeys(satellites, messages.model_bytes)
+            return {at: Payload(self._messages.model_bytes, self._content(at)) for at in satellites}
         missed = {at: len(self._numbers) - bisect_right(self._numbers, self._heard_in[at]) for at in satellites}
-        if self._one_broadcast:
-            runs = [more - fewer for fewer, more in pairwise([0, *sorted(set(missed.values()))])]
-            return dict.fromkeys(satellites, messages.catch_up_bytes(runs))
-        sizes = {count: messages.catch_up_bytes([count]) for count in set(missed.values())}
-        return {satellite: sizes[count] for satellite, count in missed.items()}
+        together = frozenset(missed[at] for at in self._in_broadcast & missed.keys())
+        served = {at: together if at in self._in_broadcast else frozenset({missed[at]}) for at in satellites}
+        ways = {counts: self._catch_up(sorted(counts)) for counts in set(served.values())}
+        return {satellite: ways[counts] for satellite, counts in served.items()}
+
+    def _content(self, satellite: int) -> Hashable:
+        if self._feedback != "delta":
+            return None
+        return -1 - satellite if self._messages.drawn_for_each else self._history[satellite]
+
+    def _catch_up(self, missed: list[int]) -> Payload:
+        """For satellites that have missed so many messages. Codes that add are summed between those counts."""
+        messages = self._messages
+        size = messages.catch_up_bytes([more - fewer for fewer, more in pairwise([0, *missed])])
+        if size == messages.fresh_start_bytes:
+            return Payload(size, None)
+        return Payload(size, tuple(missed) if messages.link.down.codec.adds else missed[-1])

@@ -48,6 +48,11 @@ class Settings:
     faults: Faults
     evaluation: Evaluation
 
+    @property
+    def one_broadcast(self) -> bool:
+        """Whether, under `shared` feedback, one message holds all that the members of a dispatch have missed."""
+        return self.uplink.sum_in_orbit and self.schedule.relay == "grid"
+
     def flat(self) -> dict[str, Value]:
         """Every setting that has a value, under its dotted key."""
         return {

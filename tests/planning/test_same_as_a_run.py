@@ -31,6 +31,9 @@ CASES = {
     "async-shared": ASYNC | {"downlink.feedback": "shared"},
     "sums": SUMS | {"uplink.compressor": "none"},
     "sums-on-a-grid": SUMS | {"uplink.compressor": "none", "schedule.relay": "grid", "downlink.feedback": "shared"},
+    "sums-on-a-grid-with-spares": SUMS
+    | {"uplink.compressor": "none", "schedule.relay": "grid", "downlink.feedback": "shared", "schedule.cohort": 4}
+    | {"constellation.planes": [[1, 2, 3, 4, 5, 6]], "downlink.compressor": "adaptive:bits=1"},
     "loss": {"radio.loss": 0.2},
     "async-loss": ASYNC | {"radio.loss": 0.2, "downlink.feedback": "cache"},
     "outage-and-deadline": {"faults.outages": "3@0..0.6", "schedule.deadline-seconds": 1500},

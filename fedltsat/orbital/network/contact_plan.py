@@ -54,6 +54,11 @@ class ContactPlan(ABC):
         return self.start_ms + segments.start * SEGMENT_MS, self.start_ms + segments.stop * SEGMENT_MS
 
     @cached_property
+    def alone(self) -> set[int]:
+        """The satellites that are in no plane, and so have no crosslink."""
+        return set(range(len(self.satellites))).difference(*self.planes)
+
+    @cached_property
     def plane_pairs(self) -> list[tuple[int, int]]:
         return neighbouring_planes(self.satellites, self.planes, self.start_ms)
 
