@@ -1,5 +1,7 @@
 """Random numbers that depend only on their keys, so that any process, batch or NumPy version agrees."""
 
+import random
+import sys
 from enum import IntEnum
 from typing import Any
 
@@ -26,3 +28,13 @@ def draw(*keys: int | NDArray[Any]) -> NDArray[np.uint64]:
         state = (state ^ (state >> 27)) * np.uint64(0x94D049BB133111EB)
         state ^= state >> 31
     return state
+
+
+def seed_generators(seed: int) -> None:
+    """Users' code draws from the global generators: Python's, NumPy's and, if it has been imported, PyTorch's."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+        if torch.accelerator.is_available():
+            torch.manual_seed(seed)

@@ -27,6 +27,7 @@ from flwr.supernode.node_auth_http_interceptor import NodeAuthHttpInterceptor
 from fedltsat.deploy.polling import look, pull_object
 from fedltsat.errors import RunError, log
 from fedltsat.files.atomic import write_atomically
+from fedltsat.strategies.grid import set_message_id
 
 # The SuperLink counts a node as online for a minute after its last heartbeat, and until then the ground waits for it.
 HEARTBEAT_SECONDS = 5.0
@@ -68,12 +69,12 @@ class Fleet:
             calls.make_confirm_message_received_fn_protobuf(self.client.ConfirmMessageReceived, self.node, run),
             return_type=Message,
         )
-        message.metadata.__dict__["_message_id"] = tree.object_id  # As Flower does: there is no setter.
+        set_message_id(message.metadata, tree.object_id)
         return message
 
     def send(self, reply: Message, seconds_taken: float) -> None:
         with no_object_id_recompute():
-            reply.metadata.__dict__["_message_id"] = reply.object_id
+            set_message_id(reply.metadata, reply.object_id)
             request = PushMessagesRequest(
                 node=self.node,
                 messages_list=[message_to_proto(remove_content_from_message(reply))],

@@ -15,9 +15,7 @@ from fedltsat.node_config import PARTITION, PARTITIONS
 from fedltsat.records.folder import locked
 from fedltsat.server.preflight import Prepared
 from fedltsat.server.session import Options, Session
-from fedltsat.strategies.grid import PlainGrid
-
-FIRST_NODE_ID = 2  # Flower keeps 1 for the SuperLink.
+from fedltsat.strategies.grid import FIRST_NODE_ID, PlainGrid
 
 
 class LocalGrid(PlainGrid):

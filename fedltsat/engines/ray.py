@@ -56,7 +56,7 @@ def run_on_ray(prepared: Prepared, folder: Path, options: Options) -> None:
 def _nodes(prepared: Prepared) -> int:
     """A node for each member of a cohort on a cluster, and else one for each core."""
     schedule, flying = prepared.settings.schedule, len(prepared.mission.shares)
-    cohort = flying if schedule.policy == "all" else schedule.cohort
+    cohort = schedule.cohort_of(flying)
     return min(cohort, 256 if "RAY_ADDRESS" in os.environ else os.cpu_count() or 1)
 
 

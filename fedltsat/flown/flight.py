@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from flwr.app import Context, RecordDict
@@ -14,7 +13,6 @@ from flwr.supercore.run import RunNotRunningException
 
 from fedltsat.errors import Remarks, RunError, log
 from fedltsat.files.atomic import write_atomically
-from fedltsat.files.times import iso
 from fedltsat.flown.grid import OrbitGrid
 from fedltsat.flown.ground import AppGround
 from fedltsat.flown.hooks import hooked
@@ -22,22 +20,22 @@ from fedltsat.flown.logbook import ANSWERED, Logbook
 from fedltsat.flown.nodes import AppNodes
 from fedltsat.flown.project import Project
 from fedltsat.flown.results import AppResults
-from fedltsat.flown.sides import Side, seed_generators
+from fedltsat.flown.sides import Side
 from fedltsat.link.compressors import codec_for
-from fedltsat.orbital.checks import check_mission, check_work
+from fedltsat.orbital.checks import check_mission, check_work, mission_defaults
 from fedltsat.orbital.mission import plan_mission
 from fedltsat.orbital.network.outages import parse_outages
-from fedltsat.orbital.schedule.failures import misses_to_retire
 from fedltsat.orbital.schedule.requested import RequestedController
 from fedltsat.orbital.spacecraft.computer import training_ms
 from fedltsat.records import folder as files
 from fedltsat.records.sky import describe_sky
+from fedltsat.records.summary import DONE, RUNNING, Ending, ended_by, write_summary
 from fedltsat.records.tables import RoundRow
 from fedltsat.records.wording import counted
+from fedltsat.rng import seed_generators
 from fedltsat.settings import Settings, changed, to_toml
 from fedltsat.settings.flown import applicable
 
-MOST_WARNINGS = 100
 _TRIAL_LENGTH = 1000
 
 
@@ -54,11 +52,7 @@ class Flight:
         check_mission(settings, contacts)
         outages, train_ms = parse_outages(settings.faults.outages, contacts), training_ms(settings, len(mission.shares))
         check_work(settings, contacts, train_ms)
-        retire_after = settings.faults.retire_after or misses_to_retire(settings.radio.loss)
-        settings = changed(
-            settings, {"constellation.start": iso(contacts.start_ms), "faults.retire-after": retire_after}
-        )
-
+        settings = changed(settings, mission_defaults(settings, contacts))
         if project.nodes not in (None, mission.listed):
             log.warning(
                 f"The app's pyproject.toml simulates {project.nodes} nodes, but there is one for each of"
@@ -88,16 +82,15 @@ class Flight:
     def _fly(self, app: ServerApp, folder: Path) -> None:
         self.logbook.open(folder)
         with closing(self.logbook.tables):
-            self._write_summary(folder, "running")
+            self._write_summary(folder, RUNNING)
             write_atomically(folder / files.SCENARIO, to_toml(applicable(self.settings)))
             files.write_json(folder / files.SKY, describe_sky(self.contacts), indent=None)
             try:
                 self._run(app)
             except BaseException as error:
-                status = error.status if isinstance(error, RunError) else "failed"
-                self._finish(folder, "interrupted" if isinstance(error, KeyboardInterrupt) else status, str(error))
+                self._finish(folder, ended_by(error))
                 raise
-            self._finish(folder, "done")
+            self._finish(folder, DONE)
 
     def _run(self, app: ServerApp) -> None:
         grid, outcomes = self.grid, self.logbook.outcomes
@@ -129,7 +122,7 @@ class Flight:
         elif not outcomes[ANSWERED]:
             log.warning("No reply ever reached the app." if outcomes else "The app sent no message.")
 
-    def _finish(self, folder: Path, status: str, message: str = "") -> None:
+    def _finish(self, folder: Path, ending: Ending) -> None:
         from fedltsat.report import write_report
 
         self.logbook.close()
@@ -138,17 +131,11 @@ class Flight:
         self.logbook.tables.commit()
         if model := self.results.model(self.context.state):
             write_atomically(folder / files.MODEL, model)
-        elif self.logbook.totals.updates and self.logbook.round_number and status == "done":
+        elif self.logbook.totals.updates and self.logbook.round_number and ending == DONE:
             log.warning(f"There is no {files.MODEL}, since no Flower strategy holds this app's model as NumPy arrays.")
-        self._write_summary(folder, status, message)
+        self._write_summary(folder, ending)
         write_report(folder)
 
-    def _write_summary(self, folder: Path, status: str, message: str = "") -> None:
-        project, summary = self.project, dict[str, Any](status=status) | ({"message": message} if message else {})
-        summary |= self.logbook.figures() | {
-            "app": {"name": project.name, "folder": str(project.folder), "run_config": project.run_config},
-            "satellites": len(self.contacts.satellites),
-            "planes": len(self.contacts.planes),
-            "warnings": self.remarks.lines[:MOST_WARNINGS],
-        }
-        files.write_json(folder / files.SUMMARY, summary)
+    def _write_summary(self, folder: Path, ending: Ending) -> None:
+        app = {"name": self.project.name, "folder": str(self.project.folder), "run_config": self.project.run_config}
+        write_summary(folder, ending, self.logbook.figures() | {"app": app}, self.contacts, self.remarks.lines)

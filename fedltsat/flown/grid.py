@@ -18,7 +18,7 @@ from fedltsat.flown.logbook import Logbook
 from fedltsat.flown.wire import from_bytes, to_bytes
 from fedltsat.orbital.network.faults import NO_CONTACT
 from fedltsat.orbital.schedule.requested import RequestedController
-from fedltsat.strategies.grid import InProcessGrid
+from fedltsat.strategies.grid import InProcessGrid, set_message_id
 
 # An app that comes back for the nodes this often, this far apart, and sends nothing, waits for more than there are.
 WAITING_CALLS, WAITING_SECONDS = 8, 1.5
@@ -73,7 +73,7 @@ class OrbitGrid(InProcessGrid):
                     )
                     continue
                 ids.append(str(next(self._numbers)))
-                metadata.__dict__["_message_id"] = ids[-1]  # As Flower's grids do: it has no setter.
+                set_message_id(metadata, ids[-1])
                 satellite = self._satellites[metadata.dst_node_id]
                 self.unsent[ids[-1]] = Letter(satellite, deepcopy(metadata), contents.setdefault(data, data))
         return ids
@@ -146,7 +146,7 @@ class OrbitGrid(InProcessGrid):
                 else Message(from_bytes(answer.data), reply_to=asked)
             )
         letter.answer = None  # A fleet's replies may be large, and the app now has its own copy.
-        reply.metadata.__dict__["_message_id"] = str(next(self._numbers))
+        set_message_id(reply.metadata, str(next(self._numbers)))
         return reply
 
     @contextmanager

@@ -11,11 +11,12 @@ from flwr.clientapp import ClientApp
 from flwr.common.constant import NUM_PARTITIONS_KEY, PARTITION_ID_KEY, ErrorCode
 
 from fedltsat.errors import log
-from fedltsat.flown.sides import Side, seed_generators
+from fedltsat.flown.sides import Side
 from fedltsat.flown.wire import from_bytes, to_bytes
 from fedltsat.orbital.mission import Mission
+from fedltsat.rng import seed_generators
+from fedltsat.strategies.grid import FIRST_NODE_ID
 
-FIRST_NODE_ID = 2  # Flower keeps 1 for the SuperLink.
 MOST_FAILURES_SHOWN = 5
 
 

@@ -83,14 +83,6 @@ class Side:
         return any(map(self._holds, known.get("__path__") or [known.get("__file__") or ""]))
 
 
-def seed_generators(seed: int) -> None:
-    """Python's, NumPy's and, if the app uses it, PyTorch's."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(seed)
-
-
 def _generators() -> tuple[Any, Any, Any]:
     torch = sys.modules.get("torch")
     return random.getstate(), np.random.get_state(), torch.get_rng_state() if torch else None  # noqa: NPY002

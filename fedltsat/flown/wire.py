@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from fedltsat.errors import log
 from fedltsat.link.codec import Codec, Vector
-from fedltsat.link.compressors import codec_for
+from fedltsat.link.compressors import codec_for, warn_of_saturation
 from fedltsat.link.feedback import Channel
 from fedltsat.settings import Settings
+from fedltsat.strategies.arrays import statistics_in
 
 Memory = Mapping[Hashable, Vector]  # The feedback of one direction of one link. It is replaced, and never changed.
-_STATISTIC = re.compile(r"(running|moving)_(mean|var)")
 _OLDER_API = re.compile(r"^(fit|evaluate|getparameters)(ins|res)\.")
 _RESIDUAL, _CODE = "residual", "*"
 
@@ -60,7 +60,7 @@ class Coder:
 
     def __init__(self, settings: Settings, side: str) -> None:
         self._settings, self._side, direction = settings, side, getattr(settings, side)
-        self.is_on, self._feedback = direction.compressor.strip() != "none", direction.feedback
+        self.is_on, self._feedback = direction.compresses, direction.feedback
         self._codecs: dict[tuple[int, np.dtype[Any]], Codec] = {}
 
     def code(self, data: bytes, memory: Memory, seed: int, answers: bytes = b"") -> Coded:
@@ -104,16 +104,16 @@ class Coder:
         else:
             result = channel.send(vector[None], base, seeds)
         if result.saturated.any():
-            log.warning(f"{self._side}.compressor saturates: some values lie outside its min and max, and are clipped.")
+            warn_of_saturation(self._side)
         memory[key] = result.memory[0]
         return bytes([max(0, nearest)]) + result.codes[0], channel.receive(result.codes, base)[0]
 
 
 def weights_in(content: RecordDict) -> Iterator[Weights]:
-    """Integers, lone numbers and BatchNorm's statistics stay exact: a quantiser could make a variance negative."""
+    """Integers, lone numbers and BatchNorm's statistics stay exact."""
     for record, arrays in content.array_records.items():
         readable = {name: array.numpy() for name, array in arrays.items() if array.stype == SType.NUMPY and array.data}
-        exact = _statistics(readable)
+        exact = statistics_in(arrays)
         floats = {
             name: array
             for name, array in readable.items()
@@ -121,17 +121,6 @@ def weights_in(content: RecordDict) -> Iterator[Weights]:
         }
         if floats:
             yield Weights(record, floats)
-
-
-def _statistics(arrays: Mapping[str, NDArray[Any]]) -> set[str]:
-    """Arrays in a list have no names. There, a layer's mean and variance are the two vectors before its counter."""
-    names = list(arrays)
-    found = set(filter(_STATISTIC.search, names))
-    for mean, variance, counter in zip(names, names[1:], names[2:], strict=False):
-        shapes = arrays[mean].shape, arrays[variance].shape
-        if counter.isdigit() and arrays[counter].size == 1 and len(shapes[0]) == 1 and shapes[0] == shapes[1]:
-            found |= {mean, variance}
-    return found
 
 
 def _replace(sent: ArrayRecord, received: ArrayRecord, weights: Weights, decoded: Vector) -> None:

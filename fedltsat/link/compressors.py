@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fedltsat.errors import InputError
+from fedltsat.errors import InputError, log
 from fedltsat.files.plugins import make_part, names_part
 from fedltsat.files.specs import Parameter, parse_spec
 from fedltsat.link.bits import Bytes, pack, packed_size, unpack
@@ -194,6 +194,10 @@ _PARAMETERS = {
     "rand": {"fraction": Parameter(0.2, 1e-9, 1)},
     "top": {"fraction": Parameter(0.1, 1e-9, 1)},
 }
+
+
+def warn_of_saturation(side: str) -> None:
+    log.warning(f"{side}.compressor saturates: some values lie outside its min and max, and are clipped.")
 
 
 def codec_for(settings: Settings, side: str, length: int, dtype: np.dtype[Any]) -> Codec:

@@ -8,11 +8,10 @@ A snapshot's rows are the downlink's memory, the uplink's memory, and then the w
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fedltsat.link import frames as wire
 from fedltsat.link.codec import Vector
@@ -148,9 +147,7 @@ def _exchange(link: Link, jobs: list[_Job], store: SnapshotStore, worker: Worker
 
     work = worker.work(Inbox(satellites, numbers, models.copy(), statistics, [job.body.note for job in jobs]), states)
 
-    def seeds() -> NDArray[np.uint64]:
-        return draw(link.seed, Purpose.UPLINK, np.array(numbers), np.array(satellites))
-
+    seeds = partial(draw, link.seed, Purpose.UPLINK, np.array(numbers), np.array(satellites))
     if link.keeps_residual:
         sent = link.up.send_near(work.updates, models[:, : link.length], memory, seeds)
     else:

@@ -1,16 +1,18 @@
-"""Whether a mission's settings fit each other and its sky. All is said before anything flies."""
+"""Fitting a mission's settings to each other and to its sky. All is said before anything flies."""
 
 import numpy as np
 
 from fedltsat.errors import InputError, listing, log
+from fedltsat.files.times import iso
 from fedltsat.orbital.bodies import Ints
 from fedltsat.orbital.network.capacity import MIN_PIECE_MS
 from fedltsat.orbital.network.contact_plan import ContactPlan, OrbitContactPlan
 from fedltsat.orbital.network.window import Outlook, Window
+from fedltsat.orbital.schedule.failures import misses_to_retire
 from fedltsat.orbital.schedule.policies import make_policy
 from fedltsat.orbital.spacecraft.power import FleetPower
 from fedltsat.orbital.spacecraft.radio import Rates
-from fedltsat.settings import Settings
+from fedltsat.settings import Settings, Value
 
 
 def check_mission(settings: Settings, plan: ContactPlan) -> None:
@@ -38,10 +40,18 @@ def check_work(settings: Settings, plan: ContactPlan, train_ms: Ints) -> None:
         FleetPower(plan.satellites, settings, plan.start_ms).check(train_ms, MIN_PIECE_MS)
 
 
+def mission_defaults(settings: Settings, plan: ContactPlan) -> dict[str, Value]:
+    """The settings that follow from the sky and the radio, for a run to write down."""
+    return {
+        "constellation.start": iso(plan.start_ms),
+        "faults.retire-after": settings.faults.retire_after or misses_to_retire(settings.radio.loss),
+    }
+
+
 def _check_schedule(settings: Settings, flying: int) -> None:
     schedule = settings.schedule
     if schedule.mode == "sync":
-        if schedule.policy != "all" and schedule.cohort > flying:
+        if schedule.cohort_of(flying) > flying:
             raise InputError(
                 f"schedule.cohort is {schedule.cohort}, but only {flying} satellites can take part. Lower it."
             )

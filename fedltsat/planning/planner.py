@@ -15,12 +15,11 @@ from fedltsat.files.atomic import write_atomically
 from fedltsat.files.table import csv_text
 from fedltsat.files.times import iso
 from fedltsat.orbital.bodies import GroundStation
-from fedltsat.orbital.checks import check_mission, check_work
+from fedltsat.orbital.checks import check_mission, check_work, mission_defaults
 from fedltsat.orbital.mission import open_contact_plan, those_who_fly
 from fedltsat.orbital.network.contact_plan import ContactPlan
 from fedltsat.orbital.network.outages import parse_outages
 from fedltsat.orbital.schedule.exchange import ACTIVITIES
-from fedltsat.orbital.schedule.failures import misses_to_retire
 from fedltsat.orbital.spacecraft.computer import training_ms
 from fedltsat.orbital.starts import start_offsets_ms
 from fedltsat.planning.flight import Flight
@@ -121,10 +120,7 @@ def _prepare(settings: Settings, request: Request) -> tuple[Trial, ContactPlan, 
     check_mission(settings, contacts)
     parse_outages(settings.faults.outages, contacts)
     check_work(settings, contacts, training_ms(settings, len(fleet.satellites)))
-    derived = {
-        "constellation.start": iso(fleet.start_ms),
-        "faults.retire-after": settings.faults.retire_after or misses_to_retire(settings.radio.loss),
-    }
+    derived = mission_defaults(settings, fleet)
     offsets_ms = start_offsets_ms(request.starts, fleet)
     trial = Trial(changed(settings, derived), sky, fleet.stations, messages, request.sweeps, offsets_ms)
     return trial, everyone, candidates

@@ -18,11 +18,9 @@ from safetensors.numpy import save_file
 
 from fedltsat.errors import InputError
 from fedltsat.files.atomic import replacing
-from fedltsat.files.attributes import Attributes, restore
+from fedltsat.files.attributes import Attributes
 from fedltsat.link.storage import StoredRows, StoredVector, active_folder
 from fedltsat.records.array_files import ArrayFiles
-
-__all__ = ["read_checkpoint", "restore", "write_checkpoint"]
 
 FORMAT = 2
 FILE_BYTES = 2**22  # An array of this size gets a file.

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from fedltsat.errors import InputError
-from fedltsat.files.times import iso
+from fedltsat.orbital.checks import mission_defaults
 from fedltsat.orbital.mission import Mission
-from fedltsat.orbital.schedule.failures import misses_to_retire
 from fedltsat.server.memory import warn_if_too_large
 from fedltsat.settings import Settings, changed
 from fedltsat.settings.sections.learning import FedLT
@@ -30,7 +29,7 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
         raise InputError("solver.workers: more than 1 needs Linux, solver.device=cpu and solver.threads=1.")
     learner = make_learner(settings, mission.listed)
     flying = len(mission.shares)
-    together = flying if settings.schedule.policy == "all" else settings.schedule.cohort
+    together = settings.schedule.cohort_of(flying)
     warn_if_too_large(flying, together, learner.layout.first_weights.nbytes, simulated=read_data)
 
     curvature = learner.curvature or Curvature(0.0, 0.0)
@@ -41,11 +40,8 @@ def load_task(settings: Settings, mission: Mission, read_data: bool) -> tuple[Se
         )
     samples = _largest_share(learner, mission.shares, read_data) if solver.epochs or learner.curvature else 0
     problem = problem_for(solver, flying, cohort, samples, curvature.least, curvature.greatest)
-    derived = derived_settings(settings, problem, learner.layout.first_weights) | {
-        "constellation.start": iso(mission.contacts.start_ms),
-        "faults.retire-after": settings.faults.retire_after or misses_to_retire(settings.radio.loss),
-    }
-
+    derived = derived_settings(settings, problem, learner.layout.first_weights)
+    derived |= mission_defaults(settings, mission.contacts)
     datasets = [learner.dataset(share) for share in mission.shares] if read_data and not learner.curvature else []
     try_datasets(learner.task, datasets, learner.device)
     return changed(settings, derived | learner.task.derived), learner
@@ -64,4 +60,4 @@ def _at_work(schedule: Schedule, flying: int) -> int:
     """C: how many satellites train at once, none of them knowing of the others' updates."""
     if schedule.mode == "async":
         return min(schedule.concurrency or flying, flying)
-    return flying if schedule.policy == "all" else schedule.cohort
+    return schedule.cohort_of(flying)

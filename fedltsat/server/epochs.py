@@ -26,7 +26,7 @@ def learn_rows(satellites: Sequence[int], ground_end: GroundEnd, coordinator: Co
 def require_useful_sums(settings: Settings, link: Link, coordinator: Coordinator) -> None:
     """Refuse a feedback under which the sum of the codes is not the sum that the strategy needs."""
     uplink, name = settings.uplink, settings.strategy.name
-    if uplink.compressor.strip() == "none":
+    if not uplink.compresses:
         return  # An exact update and its exact change have the same size, so a satellite can send either.
     if coordinator.ledger and not link.up.shares_memory:
         raise InputError(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fedltsat.errors import log
 from fedltsat.files.attributes import restore
+from fedltsat.link.compressors import warn_of_saturation
 from fedltsat.link.ground import DIVERGED, SPOILT, GroundEnd, IncomingBatch
 from fedltsat.node_config import NodeConfig, make_link
 from fedltsat.orbital.network.faults import Miss
@@ -36,7 +36,7 @@ class GroundServer:
         strategy = make_strategy(settings, flying)
         shapes = {name: tuple(tensor.shape) for name, tensor in layout.parameters.items()}
         self.link = link = make_link(settings, layout, satellite_half(strategy))
-        self.ground_end = GroundEnd(link, flying, set(range(flying)).difference(*self.mission.contacts.planes))
+        self.ground_end = GroundEnd(link, flying, self.mission.contacts.alone)
         self.coordinator = coordinate(strategy, layout.first_weights, shapes, settings.run.seed)
         if settings.uplink.sum_in_orbit:
             require_useful_sums(settings, link, self.coordinator)
@@ -63,7 +63,8 @@ class GroundServer:
         members, y = self.coordinator.configure(round_number, satellites)
         y, recall, notes = np.asarray(y, self.link.first_model.dtype), self.coordinator.recall, self.coordinator.notes
         batch = self.ground_end.send(number, members, y, self.statistics, recall, notes)
-        _warn_if("downlink", batch.saturated)
+        if batch.saturated:
+            warn_of_saturation("downlink")
         self.dispatched[members] += 1
         self.sent_in[members], self.sent_at_version[members] = round_number, self.coordinator.version
         return {member: Payload(len(frame), frame) for member, frame in batch.frames.items()}
@@ -91,7 +92,8 @@ class GroundServer:
         self.heard = [self.heard[0] + len(sizes), self.heard[1] + sum(sizes)]
         replies = {satellite: self.replies.pop(satellite) for satellite in arrived}
         batch = self.ground_end.receive({satellite: reply.frame for satellite, reply in replies.items()}, sums)
-        _warn_if("uplink", batch.saturated)
+        if batch.saturated:
+            warn_of_saturation("uplink")
         self.nodes.acknowledge(batch.satellites)
         staleness = self.coordinator.version - self.sent_at_version[batch.satellites]
         if batch.satellites:
@@ -159,8 +161,3 @@ class GroundServer:
             # Updates that come one by one are averaged over about a round of them.
             share = max(1 / schedule.cohort, 1 / (self.coordinator.version or 1))
             self.statistics = mean if schedule.mode == "sync" else self.statistics + share * (mean - self.statistics)
-
-
-def _warn_if(side: str, saturated: bool) -> None:
-    if saturated:
-        log.warning(f"{side}.compressor saturates: some values lie outside its min and max, and are clipped.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fedltsat.errors import InputError, Remarks, log
+from fedltsat.imports import importing_torch
 from fedltsat.link.compressors import codec_for, find_compressor
 from fedltsat.orbital.bodies import Ints
 from fedltsat.orbital.checks import check_mission, check_work
@@ -46,7 +47,8 @@ def prepare(settings: Settings, *, read_data: bool) -> Prepared:
         outages = parse_outages(settings.faults.outages, mission.contacts)
 
         # PyTorch and Flower take seconds to import, which the checks above need not wait for.
-        from fedltsat.server.defaults import load_task
+        with importing_torch():
+            from fedltsat.server.defaults import load_task
 
         settings, learner = load_task(settings, mission, read_data)
         model = learner.layout.first_weights

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from flwr.serverapp import Grid
@@ -25,6 +24,7 @@ from fedltsat.records import folder as files
 from fedltsat.records.checkpoint import read_checkpoint, write_checkpoint
 from fedltsat.records.metrics import RunMetrics
 from fedltsat.records.sky import describe_sky
+from fedltsat.records.summary import DONE, MOST_WARNINGS, RUNNING, Ending, ended_by, write_summary
 from fedltsat.records.tables import DETAILS, RoundRow, Tables, write_satellites
 from fedltsat.server.ground_server import GroundServer
 from fedltsat.server.memory import needs_files, warn_if_disk_is_short
@@ -37,7 +37,6 @@ from fedltsat.settings.inputs import input_digests
 # Checkpoints come at least this far apart, and take no more than this share of the time.
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.01
-MOST_WARNINGS = 100
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Session:
     def announce(self) -> None:
         """Write the settings, and a summary which says that the run is under way."""
         write_atomically(self.folder / files.SCENARIO, to_toml(self.prepared.settings.flat()))
-        self._write_summary("running")
+        self._write_summary(RUNNING)
 
     def fly(self, grid: Grid) -> None:
         """Run the remaining rounds. However that ends, the folder says so."""
@@ -124,12 +123,11 @@ class Session:
                 nodes.restore_states(self.saved.pop("satellites", {}))
                 self._rounds(nodes, tables)
             except BaseException as error:
-                status = error.status if isinstance(error, RunError) else "failed"
                 with suppress(OSError):
                     tables.commit()
-                    self._finish("interrupted" if isinstance(error, KeyboardInterrupt) else status, str(error))
+                    self._finish(ended_by(error))
                 raise
-            self._finish("done")
+            self._finish(DONE)
 
     def _rounds(self, nodes: Nodes, tables: Tables) -> None:
         controller, due = self.controller, time.monotonic() + CHECKPOINT_SECONDS
@@ -194,29 +192,23 @@ class Session:
         }
         write_checkpoint(self.folder / files.CHECKPOINT, state)
 
-    def _finish(self, status: str, message: str = "") -> None:
+    def _finish(self, ending: Ending) -> None:
         server, detector, contacts = self.server, self.controller.detector, self.prepared.mission.contacts
         if np.isfinite(model := server.coordinator.model()).all():
             write_atomically(
                 self.folder / files.MODEL, save(server.learner.layout.state_dict(model, server.statistics))
             )
         write_satellites(self.folder, contacts, detector.asked.tolist(), detector.answered.tolist())
-        self._write_summary(status, message)
+        self._write_summary(ending)
         if not self.options.lean:
             from fedltsat.report import write_report
 
             write_report(self.folder)
 
-    def _write_summary(self, status: str, message: str = "") -> None:
-        summary: dict[str, Any] = {"status": status} | ({"message": message} if message else {})
-        contacts, metrics = self.prepared.mission.contacts, self.metrics
-        summary |= metrics.figures() | self.server.figures(metrics.bytes_up, with_classes="confusion" in metrics.scores)
-        summary |= {
-            "satellites": len(contacts.satellites),
-            "planes": len(contacts.planes),
-            "warnings": self._warnings(),
-        }
-        files.write_json(self.folder / files.SUMMARY, summary)
+    def _write_summary(self, ending: Ending) -> None:
+        metrics = self.metrics
+        figures = metrics.figures() | self.server.figures(metrics.bytes_up, with_classes="confusion" in metrics.scores)
+        write_summary(self.folder, ending, figures, self.prepared.mission.contacts, self._warnings())
 
     def _warnings(self) -> list[str]:
         return list(dict.fromkeys(self.warnings + self.remarks.lines))[:MOST_WARNINGS]

@@ -1,8 +1,6 @@
 """The compressed link for an ordinary Flower app: a wrapper for its strategy, and a mod for its ClientApp."""
 
 import json
-import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from logging import INFO
@@ -22,12 +20,10 @@ from fedltsat.link.ground import GroundEnd
 from fedltsat.link.protocol import Link
 from fedltsat.link.satellite import Inbox, Work, answer
 from fedltsat.link.snapshots import SnapshotStore
-from fedltsat.strategies.arrays import shaped_like, to_vector
+from fedltsat.strategies.arrays import shaped_like, statistics_in, to_vector
 
 # The terms, and the arrays: the frame, which Flower can then split, and those that are not compressed.
 _RECORD, _EXACT = "fedltsat.link", "fedltsat.arrays"
-# What PyTorch, Keras and Flax call the statistics of a normalisation layer.
-_STATISTICS = re.compile(r"(running|moving)_(mean|var)|num_batches_tracked|batch_stats")
 
 
 @dataclass(frozen=True)
@@ -198,18 +194,12 @@ class _AppWorker:
 
 
 def _left_exact(arrays: ArrayRecord, named: Sequence[str]) -> set[str]:
-    """A quantiser could make a variance negative, and a count a fraction."""
-    names, kinds = list(arrays), list(arrays.values())
+    """Those named, BatchNorm's statistics, and integers, of which a quantiser would make fractions."""
+    names = list(arrays)
     exact = {named} if isinstance(named, str) else set(named)
     if unknown := sorted(exact - set(names)):
         raise InputError(f"exact: the model has no array {listing(unknown)}. It has {listing(names)}.")
-    for at, (name, array) in enumerate(arrays.items()):
-        if "float" not in array.dtype or _STATISTICS.search(name):
-            exact.add(name)
-        # In a bare list of a PyTorch model's arrays, BatchNorm's mean and variance come just before its count.
-        is_count = name.isdigit() and (not array.shape or ("int" in array.dtype and math.prod(array.shape) == 1))
-        if is_count and at >= 2 and len(kinds[at - 1].shape) == 1 and kinds[at - 1].shape == kinds[at - 2].shape:
-            exact.update(names[at - 2 : at + 1])
+    exact |= statistics_in(arrays) | {name for name, array in arrays.items() if "float" not in array.dtype}
     if exact == set(names):
         raise InputError("A compressed training message must hold an array of real numbers that is not `exact`.")
     return exact

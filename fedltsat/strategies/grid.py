@@ -4,11 +4,18 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from itertools import count
 
-from flwr.app import Message, RecordDict
+from flwr.app import Message, Metadata, RecordDict
 from flwr.common.constant import SUPERLINK_NODE_ID
 from flwr.serverapp import Grid
 from flwr.supercore.run import Run
 from flwr.supercore.task_identity import TaskIdentity
+
+FIRST_NODE_ID = SUPERLINK_NODE_ID + 1
+
+
+def set_message_id(metadata: Metadata, message_id: str) -> None:
+    """As Flower's own grids do it, since there is no setter."""
+    metadata.__dict__["_message_id"] = message_id
 
 
 class InProcessGrid(Grid):
@@ -51,7 +58,7 @@ class PlainGrid(InProcessGrid):
         ids = []
         for message in messages:
             ids.append(str(next(self._numbers)))
-            message.metadata.__dict__["_message_id"] = ids[-1]  # As Flower's grids do: it has no setter.
+            set_message_id(message.metadata, ids[-1])
             self._replies[ids[-1]] = self.deliver(message)
         return ids
 

@@ -68,7 +68,7 @@ def _class_named(name: str, key: str, settings: Settings) -> type[Strategy]:
 
 def make_strategy(settings: Settings, satellites: int, defaults: Mapping[str, Any] | None = None) -> Strategy:
     offered = {
-        "num_sampled_clients": satellites if settings.schedule.policy == "all" else settings.schedule.cohort,
+        "num_sampled_clients": settings.schedule.cohort_of(satellites),
         "client_learning_rate": settings.solver.step_size,
     }
     strategy = _make(strategy_class(settings), settings.strategy.arguments(), offered | {**(defaults or {})}, settings)
@@ -165,7 +165,7 @@ def _check_fit(settings: Settings, strategy: Strategy, reads_loss: bool) -> None
     if reads_loss and settings.solver.is_private:
         raise InputError(f"solver.name: noisy-gd cannot protect the loss that strategy {name} reads from the data.")
     clips_on_board = "ClientSide" in type(strategy).__name__ and attribute(strategy, "noise_multiplier")
-    if clips_on_board and settings.uplink.compressor != "none":
+    if clips_on_board and settings.uplink.compresses:
         log.warning(
             f"{type(strategy).__name__} clips on board, and compression can then lengthen an update, which weakens"
             " its privacy. Set uplink.compressor=none, or clip on the ground."

@@ -20,6 +20,7 @@ from fedltsat import __version__
 from fedltsat.engines.flower import end_with_parent
 from fedltsat.errors import InputError, RunError, log
 from fedltsat.files.plugins import is_held
+from fedltsat.imports import importing_torch
 from fedltsat.records import folder as files
 from fedltsat.records.progress import progress
 from fedltsat.records.wording import quality
@@ -144,9 +145,10 @@ def _check(settings_json: str, name: str) -> None:
 
 
 def _fly(settings_json: str, name: str) -> None:
-    from fedltsat.engines.local import run_locally
-    from fedltsat.server.preflight import prepare
-    from fedltsat.server.session import Options
+    with importing_torch():
+        from fedltsat.engines.local import run_locally
+        from fedltsat.server.preflight import prepare
+        from fedltsat.server.session import Options
 
     folder = Path(name)
     try:

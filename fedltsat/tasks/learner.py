@@ -1,6 +1,5 @@
 """A task as the rest of the product sees it: gradients and scores of flat vectors."""
 
-import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,7 @@ from torch.utils.data import Dataset
 
 from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
+from fedltsat.rng import seed_generators
 from fedltsat.settings.sections.learning import Solver
 from fedltsat.tasks.layout import Layout
 from fedltsat.tasks.privacy import secret_noise_like
@@ -76,7 +76,7 @@ class Learner:
 
     def dataset(self, share: int) -> Dataset[Any]:
         if share not in self._datasets:
-            seed_everything(share)
+            seed_generators(share)
             self._datasets[share] = self.task.dataset(share)
         return self._datasets[share]
 
@@ -92,7 +92,7 @@ class Learner:
         """
         (share,) = shares
         dataset = self.dataset(share)
-        seed_everything(seed(share))
+        seed_generators(seed(share))
         self.task.model.train()
         batches = minibatches(size_of(dataset), solver or self.solver)
         decay = self.task.weight_decay
@@ -190,12 +190,3 @@ def minibatches(samples: int, solver: Solver) -> Iterator[Tensor]:
     while True:
         order = torch.randperm(samples)
         yield from order.split(size) if solver.epochs else [order[:size]]  # type: ignore[no-untyped-call]
-
-
-def seed_everything(seed: int) -> None:
-    """Users' datasets and dropout draw from the global generators, so those are what is seeded."""
-    torch.default_generator.manual_seed(seed)
-    if torch.accelerator.is_available():
-        torch.manual_seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    random.seed(seed)

@@ -7,11 +7,12 @@ import torch
 
 from fedltsat.errors import InputError, log
 from fedltsat.files.plugins import checked_arguments, load_plugin
+from fedltsat.rng import seed_generators
 from fedltsat.settings import Settings
 from fedltsat.settings.sections.tasks import Images, Logistic
 from fedltsat.tasks import samples
 from fedltsat.tasks.allocator import keep_freed_memory
-from fedltsat.tasks.learner import Learner, seed_everything
+from fedltsat.tasks.learner import Learner
 from fedltsat.tasks.logistic import LogisticLearner
 from fedltsat.tasks.task import Task
 
@@ -31,13 +32,13 @@ def make_learner(settings: Settings, satellites: int) -> Learner:
 
         if options.backbone and settings.solver.name == "noisy-gd":
             log.warning("The reported ε does not cover the features' mean and deviation, which are sent without noise.")
-        seed_everything(seed)
+        seed_generators(seed)
         return Learner(image_task(options, satellites, seed), settings.solver)
 
     factory = load_plugin(options.name, "task.name", settings.run.modules)
     if not callable(factory):
         raise InputError(f"task.name: {options.name} is not a function.")
-    seed_everything(seed)
+    seed_generators(seed)
     task = factory(**checked_arguments(factory, "task", options.arguments(), {"satellites": satellites, "seed": seed}))
     if not isinstance(task, Task):
         raise InputError(f"task.name: {options.name} returned {type(task).__name__}, not a fedltsat.Task.")

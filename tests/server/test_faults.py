@@ -4,12 +4,13 @@ from flwr.app import RecordDict
 
 import fedltsat
 from fedltsat.client.app import app as client_app
-from fedltsat.engines.local import FIRST_NODE_ID, LocalGrid
+from fedltsat.engines.local import LocalGrid
 from fedltsat.node_config import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES, from_records, to_records
 from fedltsat.server import memory
 from fedltsat.server.preflight import prepare
 from fedltsat.server.session import Options, Session
 from fedltsat.settings import load_scenario
+from fedltsat.strategies.grid import FIRST_NODE_ID
 from tests import listing
 from tests.orbits import rings, tle, unix_ms
 from tests.support import SMALL, links, results, rows

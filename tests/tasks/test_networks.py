@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import fedltsat
-from fedltsat.tasks.learner import seed_everything
+from fedltsat.rng import seed_generators
 from tests.support import ROOT, SMALL, command, flags, results
 from tests.tasks import nets
 
@@ -33,7 +33,7 @@ def test_frozen_weights_are_never_sent_and_tied_ones_are_sent_once(fly, double, 
     run = fly({"task.double": double, "uplink.compressor": "none", "rounds": 3}, base=AWKWARD)
     weights, statistics = 64 + 3 + 16 + 18, 8 + 8 + 1
     assert run.summary["message_bytes_up"] == 14 + itemsize * (weights + statistics)
-    seed_everything(0)
+    seed_generators(0)
     fresh = nets.awkward(double).model
     assert torch.equal(run.model["frozen.weight"], fresh.frozen.weight)
     assert torch.equal(run.model["first.weight"], run.model["tied.weight"])

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fedltsat.orbital.bodies import Ints, Mask
-from fedltsat.orbital.network.faults import Conditions
 from fedltsat.orbital.schedule.controller import Controller
 from fedltsat.orbital.schedule.events import Event, Kind
 from fedltsat.orbital.schedule.exchange import CHARGING, SENDING_TO_SPACE, WAITING, Round
@@ -102,8 +101,7 @@ class AsynchronousController(Controller):
             return []
         if self.selector.is_built_in and places >= len(candidates):
             return list(candidates.tolist())
-        view_of = self.now_ms, self.round_number, self.picks
-        return self.selector.choose(view_of, places, eligible, self.detector.avoided())
+        return self._ask_policy(self.picks, places, eligible)
 
     def _send_models(self, satellites: list[int]) -> None:
         """Send a model to those whose transfer can begin now, and come back to each of the others when it can."""
@@ -153,6 +151,3 @@ class AsynchronousController(Controller):
             return None
         self.misses = 0
         return self.end_round(cut_short=False)
-
-    def _conditions(self) -> Conditions:
-        return Conditions(self.detector.avoided(), self.ground.offline())

@@ -11,9 +11,10 @@ import numpy as np
 from fedltsat.errors import RunError, listing, log
 from fedltsat.files.attributes import restore
 from fedltsat.files.times import DAY_MS, HOUR_MS, iso
+from fedltsat.orbital.bodies import Mask
 from fedltsat.orbital.network.capacity import NEVER
 from fedltsat.orbital.network.contact_plan import SEGMENT_MS, ContactPlan
-from fedltsat.orbital.network.faults import NO_CONTACT, NO_POWER, NO_REPLY, FaultModel, Miss
+from fedltsat.orbital.network.faults import NO_REPLY, Conditions, FaultModel, Miss
 from fedltsat.orbital.network.hops import Hop
 from fedltsat.orbital.network.outages import Outages
 from fedltsat.orbital.network.window import LOOKAHEADS
@@ -21,7 +22,7 @@ from fedltsat.orbital.schedule.courier import Courier
 from fedltsat.orbital.schedule.events import Event, EventQueue, Kind
 from fedltsat.orbital.schedule.exchange import ACTIVITIES, Exchange, Ground, Round, Workload
 from fedltsat.orbital.schedule.failures import DECAYED, RETIRED, RETURNED, STRANDED, FailureDetector
-from fedltsat.orbital.schedule.selection import Selector
+from fedltsat.orbital.schedule.selection import Pick, Selector
 from fedltsat.settings import Settings
 
 _NEWS = {
@@ -43,7 +44,7 @@ class Controller(ABC):
         self.courier = Courier(plan, settings, workload, FaultModel(settings.run.seed, settings.radio.loss, outages))
         self.selector = Selector(self.courier, settings)
         count, hours = len(plan.satellites), settings.run.hours
-        self.cohort = count if self.schedule.policy == "all" and self.schedule.mode == "sync" else self.schedule.cohort
+        self.cohort = self.schedule.cohort_of(count) if self.schedule.mode == "sync" else self.schedule.cohort
         self.detector = FailureDetector(count, settings.faults.retire_after or 1, math.ceil(count / self.cohort))
         self.until_ms = NEVER if hours is None else plan.start_ms + round(hours * HOUR_MS)
 
@@ -76,6 +77,16 @@ class Controller(ABC):
 
     def _pauses(self) -> bool:
         return False
+
+    def _deadline_ms(self) -> int:
+        return NEVER
+
+    def _conditions(self) -> Conditions:
+        return Conditions(self.detector.avoided(), self.ground.offline(), self._deadline_ms())
+
+    def _ask_policy(self, number: int, wanted: int, eligible: Mask, deadline_ms: int = NEVER) -> list[int]:
+        pick = Pick(self.now_ms, self.round_number, number, self.detector.avoided(), deadline_ms)
+        return self.selector.choose(pick, wanted, eligible)
 
     def state_dict(self) -> dict[str, Any]:
         courier = self.courier
@@ -127,7 +138,7 @@ class Controller(ABC):
             self.absorbed.append(ended[satellite])
         for satellite, miss in sorted(misses.items()):
             ended[satellite].miss = miss
-            if miss.cause in (NO_CONTACT, NO_POWER):
+            if ended[satellite].stranded:
                 self.selector.stranded[satellite] = True
             else:
                 self.faults.append((satellite, miss.cause))

@@ -102,7 +102,7 @@ class Courier:
     def send_update(self, exchange: Exchange, conditions: Conditions) -> None:
         member, ready_ms = exchange.satellite, exchange.trained_ms
         exchange.arrived_ms = ready_ms
-        if exchange.miss and exchange.miss.cause in (NO_CONTACT, NO_POWER):
+        if exchange.stranded:
             return
         cargo = Cargo(member, TO_GROUND, exchange.size or self.workload.update_bytes)
         if not (leg := self.router.to_ground(member, ready_ms, cargo, conditions.avoided)):

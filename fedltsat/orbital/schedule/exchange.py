@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from fedltsat.orbital.bodies import Ints
-from fedltsat.orbital.network.faults import Miss
+from fedltsat.orbital.network.faults import NO_CONTACT, NO_POWER, Miss
 from fedltsat.orbital.network.hops import Hop
 from fedltsat.orbital.spacecraft.battery import Reading
 from fedltsat.settings import Settings
@@ -93,6 +93,11 @@ class Exchange:
     miss: Miss | None = None
     staleness: int = 0
     spent_ms: list[int] = field(default_factory=lambda: [0] * len(ACTIVITIES))
+
+    @property
+    def stranded(self) -> bool:
+        """Whether it failed for want of any contact, or of the power for one."""
+        return self.miss is not None and self.miss.cause in (NO_CONTACT, NO_POWER)
 
     def spend(self, activity: int, length_ms: int, waiting_ms: int = 0, charging_ms: int = 0) -> None:
         """Count time against an activity, less the parts of it that went on waiting for a pass or a battery."""

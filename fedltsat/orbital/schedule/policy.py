@@ -50,12 +50,12 @@ class View:
         """The satellites that may be picked, in rising order."""
         return list(self._candidates.tolist())
 
-    @property
+    @cached_property
     def reach_seconds(self) -> Floats:
         """How long until each would have the model."""
         return self.forecast(0).reach_seconds
 
-    @property
+    @cached_property
     def delivery_seconds(self) -> Floats:
         """How long until each one's update would be on the ground."""
         return self.forecast(0).delivery_seconds

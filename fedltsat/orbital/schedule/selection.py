@@ -2,9 +2,9 @@
 
 import reprlib
 from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from fedltsat.files.keeper import Keeper
 from fedltsat.files.times import HOUR_MS
 from fedltsat.orbital.bodies import Floats, Ints, Mask
 from fedltsat.orbital.network.capacity import NEVER
-from fedltsat.orbital.network.forecast import Forecast, Forecaster
+from fedltsat.orbital.network.forecast import Forecaster
 from fedltsat.orbital.network.window import Window
 from fedltsat.orbital.schedule.courier import Courier
+from fedltsat.orbital.schedule.forecasts import Forecasts
 from fedltsat.orbital.schedule.policies import POLICIES, after_round, make_policy
-from fedltsat.orbital.schedule.policy import Times, View
+from fedltsat.orbital.schedule.policy import View
 from fedltsat.settings import Settings
 
 # A satellite with this many times the fleet's need has waited long enough to ask whether it can be served at all.
@@ -27,6 +28,16 @@ SUSPICIOUS_NEED = 2.0
 SHORT_QUEUE_MS, LONG_EXCHANGE_MS = 60_000, HOUR_MS // 2
 # A member is held up when it is this much later than the forecast and the whole queue explain: it has lost an orbit.
 HELD_UP_MS = HOUR_MS
+
+
+class Pick(NamedTuple):
+    """When the policy is asked. Its random draws are keyed on `number`."""
+
+    now_ms: int
+    round_number: int
+    number: int
+    avoided: frozenset[int]
+    deadline_ms: int
 
 
 class Selector:
@@ -41,51 +52,47 @@ class Selector:
         self.in_time = np.ones(count, bool)  # Those that could have met the last deadline.
         self._forecaster = lru_cache(maxsize=4)(Forecaster)
 
-    def choose(
-        self,
-        view_of: tuple[int, int, int],
-        wanted: int,
-        eligible: Mask,
-        avoided: frozenset[int],
-        deadline_ms: int = NEVER,
-    ) -> list[int]:
-        """The policy's pick, in the order in which its members can be served.
-
-        `view_of` is the time, the round, and the number of this pick. None is picked if none can meet the deadline.
-        """
-        now_ms, round_number, number = view_of
-        forecast = cache(partial(self._forecast, avoided, now_ms))
-        self._look_for(forecast, np.flatnonzero(eligible & ~self.stranded & (self.need > SUSPICIOUS_NEED)))
+    def choose(self, pick: Pick, wanted: int, eligible: Mask) -> list[int]:
+        """The policy's answer, in the order in which its members can be served. Empty if none can meet the deadline."""
+        forecasts = Forecasts(self._courier, self._forecaster, pick.now_ms, pick.avoided)
+        self._look_for(forecasts, np.flatnonzero(eligible & ~self.stranded & (self.need > SUSPICIOUS_NEED)))
         while len(candidates := np.flatnonzero(eligible & ~self.stranded)):
-            if deadline_ms < NEVER:
-                window = self._window_until(deadline_ms)
-                self.in_time = eligible & ~self.stranded & (forecast(window, None).delivered_ms <= deadline_ms)
+            if pick.deadline_ms < NEVER:
+                delivered_ms = forecasts.within(self._window_until(pick.deadline_ms)).delivered_ms
+                self.in_time = eligible & ~self.stranded & (delivered_ms <= pick.deadline_ms)
                 if not self.in_time.any():
-                    self._look_for(forecast, candidates)
+                    self._look_for(forecasts, candidates)
                     break
                 candidates = np.flatnonzero(self.in_time)
             cohort = min(wanted, len(candidates))
-            if not (enough := self._look_for(forecast, candidates, cohort)):
+            if not (enough := self._look_for(forecasts, candidates, cohort)):
                 continue
-            times = cache(partial(_times, partial(forecast, enough), now_ms))
-            seconds = (now_ms - self._courier.outlook.plan.start_ms) / 1000
-            known = self.last_heard.copy(), self.need.copy(), times, candidates, partial(self._charges, now_ms)
-            held_up = partial(self._held_up, partial(forecast, enough, None), enough, now_ms, avoided)
-            view = View(cohort, round_number, seconds, *known, held_up, [self._settings.run.seed, number])
+            view = View(
+                cohort=cohort,
+                round=pick.round_number,
+                now_seconds=self._mission_seconds(pick.now_ms),
+                last_heard=self.last_heard.copy(),
+                need=self.need.copy(),
+                forecast=partial(forecasts.seconds, enough),
+                _candidates=candidates,
+                _charges=partial(self._charges, pick.now_ms),
+                _held_up=partial(self._held_up, forecasts, enough),
+                _seed=[self._settings.run.seed, pick.number],
+            )
             chosen = self._checked(self.policy.choose(view), candidates, cohort)
-            if found := self._look_for(forecast, chosen):
-                return _by_reach(chosen, forecast(found, None))
+            if found := self._look_for(forecasts, chosen):
+                return forecasts.by_reach(found, chosen)
         return []
 
     def in_order(self, now_ms: int, members: Ints, avoided: frozenset[int]) -> list[int]:
         """Members that no policy picked, in the order in which they can be served. The stranded come last."""
-        forecast = cache(partial(self._forecast, avoided, now_ms))
-        while not (found := self._look_for(forecast, members[~self.stranded[members]])):
+        forecasts = Forecasts(self._courier, self._forecaster, now_ms, avoided)
+        while not (found := self._look_for(forecasts, members[~self.stranded[members]])):
             pass  # Each failure strands at least one more.
-        return _by_reach(members, forecast(found, None))
+        return forecasts.by_reach(found, members)
 
     def served(self, now_ms: int, heard: list[int], had_their_turn: list[int], gone: Mask) -> None:
-        self.last_heard[heard] = (now_ms - self._courier.outlook.plan.start_ms) / 1000
+        self.last_heard[heard] = self._mission_seconds(now_ms)
         if len(servable := np.flatnonzero(self.in_time & ~self.stranded & ~gone)):
             self.need = after_round(self.need, np.array(heard + had_their_turn, np.int64), servable)
 
@@ -101,12 +108,15 @@ class Selector:
         self._keeper.restore(arrays.pop("policy"))
         vars(self).update(arrays)
 
-    def _look_for(self, forecast: Any, satellites: Ints, enough: int | None = None) -> Window | None:
+    def _mission_seconds(self, time_ms: int) -> float:
+        return (time_ms - self._courier.outlook.plan.start_ms) / 1000
+
+    def _look_for(self, forecasts: Forecasts, satellites: Ints, enough: int | None = None) -> Window | None:
         """The first window in which enough of them (or all) deliver. If none is, those that never do are stranded."""
         for window in self._courier.outlook:
             if not len(satellites):
                 return window
-            never = np.isinf(forecast(window, None).delivered_ms[satellites])
+            never = np.isinf(forecasts.within(window).delivered_ms[satellites])
             if np.count_nonzero(never) <= len(satellites) - (enough or len(satellites)):
                 return window
         self.stranded[satellites[never]] = True
@@ -118,26 +128,16 @@ class Selector:
                 break
         return window
 
-    def _forecast(self, avoided: frozenset[int], now_ms: int, window: Window, start_ms: int | None) -> Forecast:
-        power, workload, charged_ms = self._courier.power, self._courier.workload, None
-        if power:
-            send_ms = window.to_ground.best.transmit_ms(0, workload.update_bytes)
-            charged_ms = power.charged_ms(now_ms, workload.train_ms, send_ms)
-        forecaster = self._forecaster(window, workload.model_bytes, workload.update_bytes, avoided)
-        return forecaster(start_ms or now_ms, workload.train_ms, charged_ms)
-
-    def _held_up(
-        self, forecast: Any, window: Window, now_ms: int, avoided: frozenset[int], cohort: Iterable[int]
-    ) -> dict[int, float]:
+    def _held_up(self, forecasts: Forecasts, window: Window, cohort: Iterable[int]) -> dict[int, float]:
         members, workload = np.fromiter(cohort, np.int64), self._courier.workload
         air_ms = window.to_space.best.transmit_ms(0, workload.model_bytes)
         air_ms += window.to_ground.best.transmit_ms(0, workload.update_bytes)
         queue_ms = len(members) * air_ms
         if self._settings.schedule.mode == "async" or queue_ms < SHORT_QUEUE_MS or air_ms > LONG_EXCHANGE_MS:
             return {}
-        summed = self._settings.uplink.sum_in_orbit
-        arrivals = self._courier.rehearse(now_ms, _by_reach(members, forecast()), avoided, summed=summed)
-        latest_ms = forecast().delivered_ms[members].max() + queue_ms + HELD_UP_MS
+        now_ms, summed = forecasts.now_ms, self._settings.uplink.sum_in_orbit
+        arrivals = self._courier.rehearse(now_ms, forecasts.by_reach(window, members), forecasts.avoided, summed=summed)
+        latest_ms = forecasts.within(window).delivered_ms[members].max() + queue_ms + HELD_UP_MS
         return {member: (at_ms - now_ms) / 1000 for member, at_ms in arrivals.items() if at_ms > latest_ms}
 
     def _charges(self, now_ms: int) -> Floats:
@@ -161,12 +161,3 @@ class Selector:
         if self._settings.schedule.mode == "sync" and not listed:
             raise self.refuse("returned no satellite, but a round needs at least one")
         return np.array(listed, np.int64)
-
-
-def _by_reach(members: Ints, forecast: Forecast) -> list[int]:
-    return list(members[np.lexsort((members, forecast.reached_ms[members]))].tolist())
-
-
-def _times(forecast: Any, now_ms: int, seconds: float) -> Times:
-    reached_ms, delivered_ms = forecast(now_ms + round(1000 * seconds) if seconds else None)
-    return Times((reached_ms - now_ms) / 1000, (delivered_ms - now_ms) / 1000)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from fedltsat.orbital.network.faults import LOST, NO_CONTACT, NO_POWER, Conditions, Miss
+from fedltsat.orbital.network.faults import LOST, Conditions, Miss
 from fedltsat.orbital.network.hops import SEVERAL, TO_GROUND, Cargo
 from fedltsat.orbital.network.router import Leg
 from fedltsat.orbital.network.topology import Path
@@ -36,7 +36,7 @@ def send_sums(
     waiting = {}
     for exchange in sorted(exchanges, key=lambda exchange: -exchange.trained_ms):
         exchange.arrived_ms = exchange.trained_ms
-        if not (exchange.miss and exchange.miss.cause in (NO_CONTACT, NO_POWER)):
+        if not exchange.stranded:
             waiting[exchange.satellite] = exchange
     sums = []
     while waiting:

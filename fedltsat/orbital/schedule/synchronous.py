@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from fedltsat.orbital.network.capacity import NEVER
-from fedltsat.orbital.network.faults import NO_CONTACT, NO_POWER, Conditions
 from fedltsat.orbital.schedule.controller import Controller
 from fedltsat.orbital.schedule.events import Event, Kind
 from fedltsat.orbital.schedule.exchange import WAITING, Round
@@ -28,11 +27,9 @@ class SynchronousController(Controller):
         return self._members(self._deadline_ms())
 
     def _members(self, deadline_ms: int) -> list[int]:
-        detector, selector = self.detector, self.selector
-        view_of = self.now_ms, self.round_number, self.dispatch_number
-        for eligible in (detector.eligible(self.round_number), ~detector.gone):
-            cohort = selector.choose(view_of, self.cohort, eligible, detector.avoided(), deadline_ms)
-            if cohort or (eligible & ~selector.stranded).any():
+        for eligible in (self.detector.eligible(self.round_number), ~self.detector.gone):
+            cohort = self._ask_policy(self.dispatch_number, self.cohort, eligible, deadline_ms)
+            if cohort or (eligible & ~self.selector.stranded).any():
                 return cohort
         raise self._out_of_contacts()
 
@@ -67,7 +64,7 @@ class SynchronousController(Controller):
         else:
             for exchange in sorted(exchanges, key=lambda exchange: exchange.trained_ms):
                 self.courier.send_update(exchange, conditions)
-        if exchanges and all(e.miss and e.miss.cause in (NO_CONTACT, NO_POWER) for e in exchanges):
+        if exchanges and all(exchange.stranded for exchange in exchanges):
             waiting = ~self.selector.stranded & ~self.detector.gone
             waiting[list(self.exchanges)] = False
             if not waiting.any():
@@ -85,9 +82,6 @@ class SynchronousController(Controller):
         self._settle(self.exchanges.values(), self.sums)
         self.events.push(self.now_ms, Kind.PICK)
         return self.end_round(cut_short=True)
-
-    def _conditions(self) -> Conditions:
-        return Conditions(self.detector.avoided(), self.ground.offline(), self._deadline_ms())
 
     def _deadline_ms(self) -> int:
         limit = self.schedule.deadline_seconds

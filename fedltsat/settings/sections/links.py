@@ -14,6 +14,10 @@ class Direction(Section):
 
     compressor: str = setting("adaptive:bits=4", "A compressor, a sparsifier `+` a quantiser, or `module:Class`.")
 
+    @property
+    def compresses(self) -> bool:
+        return self.compressor.strip() != "none"
+
     def arguments(self) -> dict[str, Value]:
         return {key.replace("-", "_"): value for key, value in (self.model_extra or {}).items()}
 

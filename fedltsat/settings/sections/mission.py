@@ -20,3 +20,7 @@ class Schedule(Section):
     deadline_seconds: float | None = setting(
         None, "Longest round. Else it ends when the last update is due.", gt=0, le=1e8
     )
+
+    def cohort_of(self, flying: int) -> int:
+        """How many of a fleet take part in a synchronous round."""
+        return flying if self.policy == "all" else self.cohort
