@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")])
 FEDLTSAT = [sys.executable, "-m", "fedltsat"]
 
 # Twelve satellites in two rings that can relay, with a task that trains in a blink.

@@ -9,9 +9,7 @@ import pytest
 
 from fedltsat.settings.schema import all_keys
 from tests import settings_page
-from tests.support import ROOT
-
-PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")])
+from tests.support import PAGES, ROOT
 
 
 def quick_blocks(page):

@@ -12,12 +12,14 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnProcess
 
+from fedltsat.machine import usable_cores
+
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
 def free_cores() -> int:
     """1 in a spawned process, as in a study, whose runs already fill the cores."""
-    return 1 if isinstance(multiprocessing.current_process(), SpawnProcess) else len(os.sched_getaffinity(0))
+    return 1 if isinstance(multiprocessing.current_process(), SpawnProcess) else usable_cores()
 
 
 class Workers:

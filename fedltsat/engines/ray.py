@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fedltsat.engines.flower import free_port, private_environment, started, submission, wait_for_port
 from fedltsat.errors import InputError, log
+from fedltsat.machine import usable_cores
 from fedltsat.records import folder as files
 from fedltsat.records.tables import RoundRow
 from fedltsat.server.memory import warn_if_too_large_for_flower
@@ -57,7 +58,7 @@ def _nodes(prepared: Prepared) -> int:
     """A node for each member of a cohort on a cluster, and else one for each core."""
     schedule, flying = prepared.settings.schedule, len(prepared.mission.shares)
     cohort = schedule.cohort_of(flying)
-    return min(cohort, 256 if "RAY_ADDRESS" in os.environ else os.cpu_count() or 1)
+    return min(cohort, 256 if "RAY_ADDRESS" in os.environ else usable_cores())
 
 
 def _follow(process: subprocess.Popen[bytes], folder: Path, on_round: Callable[[RoundRow], None]) -> None:

@@ -1,7 +1,6 @@
 """Flying a mission from each of its starts, and many variants of it side by side."""
 
 import multiprocessing
-import os
 import sys
 import threading
 from collections import ChainMap
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 
 from fedltsat.errors import RunError, log
 from fedltsat.files.times import iso
+from fedltsat.machine import usable_cores
 from fedltsat.orbital.bodies import GroundStation
 from fedltsat.orbital.network.contact_plan import SEGMENT_MS
 from fedltsat.planning.flight import Flight, fly
@@ -87,7 +87,7 @@ def side_by_side(
     can_fork = (
         sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
     )
-    if not can_fork or (workers := min(jobs or len(os.sched_getaffinity(0)), len(items))) < 2:
+    if not can_fork or (workers := min(jobs or usable_cores(), len(items))) < 2:
         yield from map(work, items)
         return
     _work.append(lambda at: work(items[at]))

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fedltsat.errors import InputError, Remarks, log
-from fedltsat.imports import importing_torch
 from fedltsat.link.compressors import codec_for, find_compressor
+from fedltsat.machine import importing_torch
 from fedltsat.orbital.bodies import Ints
 from fedltsat.orbital.checks import check_mission, check_work
 from fedltsat.orbital.mission import Mission, plan_mission

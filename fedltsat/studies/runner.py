@@ -20,7 +20,7 @@ from fedltsat import __version__
 from fedltsat.engines.flower import end_with_parent
 from fedltsat.errors import InputError, RunError, log
 from fedltsat.files.plugins import is_held
-from fedltsat.imports import importing_torch
+from fedltsat.machine import importing_torch, usable_cores
 from fedltsat.records import folder as files
 from fedltsat.records.progress import progress
 from fedltsat.records.wording import quality
@@ -90,8 +90,7 @@ def open_study(folder: Path, identity: Identity, jobs: int | None, quiet: bool =
         files.new_folder(folder)
     elif not identity.is_of(folder):
         raise InputError(f"{folder}: already holds another study. Choose another --out.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ProcessPoolExecutor(jobs or cores, multiprocessing.get_context("spawn"), _start_worker)
+    pool = ProcessPoolExecutor(jobs or usable_cores(), multiprocessing.get_context("spawn"), _start_worker)
     with files.locked(folder):
         if not marker.exists():
             files.write_json(marker, {"identity": identity.digest()})

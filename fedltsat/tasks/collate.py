@@ -19,7 +19,7 @@ TARGETS = ("label", "labels", "target", "targets", "y", "class", "mask")
 REMARKS = ("id", "idx", "index", "image_id", "crs", "bounds", "bbox", "transform")
 
 
-def length_of(dataset: Any) -> int:
+def size_of(dataset: Any) -> int:
     name = type(dataset).__name__
     if isinstance(dataset, Tensor | np.ndarray | Mapping) or (
         isinstance(dataset, tuple) and all(isinstance(part, Tensor | np.ndarray) for part in dataset)

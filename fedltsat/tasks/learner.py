@@ -15,9 +15,10 @@ from fedltsat.errors import InputError
 from fedltsat.link.compressors import Vector
 from fedltsat.rng import seed_generators
 from fedltsat.settings.sections.learning import Solver
+from fedltsat.tasks.collate import size_of
 from fedltsat.tasks.layout import Layout
 from fedltsat.tasks.privacy import secret_noise_like
-from fedltsat.tasks.task import Batch, Task, fetch, size_of
+from fedltsat.tasks.task import Batch, Task, fetch
 
 Gradient = Callable[[Tensor], Tensor]  # From weights to the gradient of the loss, a row for each satellite.
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import Dataset, TensorDataset
 
-from fedltsat.tasks.collate import collate, length_of
+from fedltsat.tasks.collate import collate
 
 Batch = tuple[Any, Tensor]
 
@@ -65,10 +65,6 @@ class BatchedDataset(Dataset[Batch]):
     def __getitem__(self, index: int) -> Batch:
         inputs, targets = self.batch(torch.tensor([index]))
         return inputs[0], targets[0]
-
-
-def size_of(dataset: Dataset[Any]) -> int:
-    return length_of(dataset)
 
 
 def fetch(dataset: Dataset[Any], indices: Tensor, device: torch.device) -> Batch:

@@ -9,7 +9,8 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from fedltsat.errors import InputError
-from fedltsat.tasks.task import Task, fetch, size_of
+from fedltsat.tasks.collate import size_of
+from fedltsat.tasks.task import Task, fetch
 
 # How PyTorch words a tensor that does not fit. Any other error is a bug in the task, and keeps its traceback.
 _MISFIT = re.compile(r"shape|size|type|dimension|\dD\b|channels|out of (bounds|range)|not implemented for|dict", re.I)

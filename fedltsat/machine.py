@@ -1,9 +1,14 @@
-"""Importing PyTorch quickly."""
+"""Making the most of this machine: its cores, and a quick import of PyTorch."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
