@@ -1,14 +1,24 @@
-"""Making the most of this machine: its cores, and a quick import of PyTorch."""
+"""What this process asks of its machine: cores, an end with its parent, and a quick import of PyTorch."""
 
+import ctypes
 import gc
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_PR_SET_PDEATHSIG = 1
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def end_with_parent(by: int = signal.SIGTERM) -> None:
+    """Ask Linux to send this signal when the parent dies, even by SIGKILL."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, by)
 
 
 @contextmanager

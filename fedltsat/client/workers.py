@@ -1,6 +1,5 @@
 """Forked copies of this process, which take a part of its work. They trade plain bytes with it."""
 
-import ctypes
 import gc
 import multiprocessing
 import os
@@ -12,9 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnProcess
 
-from fedltsat.machine import usable_cores
-
-_SET_PARENT_DEATH_SIGNAL = 1
+from fedltsat.machine import end_with_parent, usable_cores
 
 
 def free_cores() -> int:
@@ -68,7 +65,7 @@ class Workers:
             return
         try:
             ours.close()
-            ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)  # Or it would hold the folder's lock.
+            end_with_parent(signal.SIGKILL)  # Or it would hold the folder's lock.
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
             sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__  # Their stand-ins may hold those threads' locks.
             gc.freeze()

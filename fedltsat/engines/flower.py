@@ -1,6 +1,5 @@
 """Starting Flower's own programs, so that they talk to no one but each other and end with us."""
 
-import ctypes
 import os
 import signal
 import socket
@@ -16,6 +15,7 @@ from typing import IO, Any
 import tomli_w
 
 from fedltsat.errors import RunError
+from fedltsat.machine import end_with_parent
 
 CONNECTION = "fedltsat"
 QUIET = {
@@ -28,7 +28,6 @@ QUIET = {
     # Ray otherwise binds the machine's outer address.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
 }
-_PR_SET_PDEATHSIG = 1
 
 
 def private_environment(home: Path) -> dict[str, str]:
@@ -90,12 +89,6 @@ def started(
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-
-
-def end_with_parent() -> None:
-    """Ask Linux to end this process when its parent dies, even by SIGKILL."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def free_port() -> int:

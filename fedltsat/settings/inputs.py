@@ -10,6 +10,7 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from fedltsat.files.litter import is_litter
 from fedltsat.settings.scenario import PATH_KEYS, is_walker, named_modules
 from fedltsat.settings.schema import Settings
 
@@ -17,7 +18,6 @@ from fedltsat.settings.schema import Settings
 WHOLE_BYTES, WHOLE_FILES = 256 * 2**20, 50_000
 SAMPLED_BLOCKS, BLOCK_BYTES = 1024, 2**16
 MISSING = "missing"
-_LITTER = ("__pycache__", "__macosx", "thumbs.db", "desktop.ini")
 _LIBRARIES = ("fedltsat", "flwr", *sys.stdlib_module_names)
 
 
@@ -72,7 +72,7 @@ def _walk(folder: str, prefix: str, seen: set[str]) -> Iterator[tuple[str, str, 
     if (real := os.path.realpath(folder)) in seen:
         return
     for entry in list(os.scandir(folder)):
-        if entry.name.startswith(".") or entry.name.lower() in _LITTER:
+        if is_litter(entry.name):
             continue
         if entry.is_dir():
             yield from _walk(entry.path, f"{prefix}{entry.name}/", seen | {real})

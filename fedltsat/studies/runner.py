@@ -17,10 +17,9 @@ from types import ModuleType
 from typing import Any
 
 from fedltsat import __version__
-from fedltsat.engines.flower import end_with_parent
 from fedltsat.errors import InputError, RunError, log
 from fedltsat.files.plugins import is_held
-from fedltsat.machine import importing_torch, usable_cores
+from fedltsat.machine import end_with_parent, importing_torch, usable_cores
 from fedltsat.records import folder as files
 from fedltsat.records.progress import progress
 from fedltsat.records.wording import quality

@@ -12,14 +12,11 @@ import numpy as np
 
 from fedltsat.orbital.bodies import Floats, GroundStation, Ints, Mask, Passes, Satellite, join_passes
 from fedltsat.orbital.geometry.propagation import satellite_positions_km, station_frames
+from fedltsat.orbital.geometry.tracks import FIT, PAD, STENCIL, STEP_MS
 
-STEP_MS = 120_000
 # Nothing in orbit closes on a station faster than this, so a sample far enough below the mask hides no pass.
 MAX_SPEED_KM_PER_MS = 0.012
 _SAMPLES_AT_ONCE = 400_000  # Keeps the working arrays in cache.
-_STENCIL = np.arange(-3, 4)
-_FIT = np.linalg.inv(np.vander(_STENCIL))
-_PAD = 4
 
 
 class Sighting(NamedTuple):
@@ -36,7 +33,7 @@ def find_passes(
     """Every pass, cut to the window."""
     steps = -(-(end_ms - start_ms) // STEP_MS)
     step_ms = (end_ms - start_ms) / steps
-    positions = satellite_positions_km(satellites, start_ms + step_ms * np.arange(-_PAD, steps + _PAD + 1))
+    positions = satellite_positions_km(satellites, start_ms + step_ms * np.arange(-PAD, steps + PAD + 1))
     failed = np.isnan(positions.sum(axis=(1, 2)))
     positions[failed] = np.nan
 
@@ -48,7 +45,7 @@ def find_passes(
         view = _View(positions[first : first + chunk], *frames, sine_masks)
         pairs, rises, sets, peaks = view.passes(slack_km=MAX_SPEED_KM_PER_MS * step_ms)
         satellite, station = np.divmod(pairs, len(stations))
-        rise_ms, set_ms = (start_ms + np.rint((edge - _PAD) * step_ms).astype(np.int64) for edge in (rises, sets))
+        rise_ms, set_ms = (start_ms + np.rint((edge - PAD) * step_ms).astype(np.int64) for edge in (rises, sets))
         found = Passes(satellite + first, station, rise_ms, set_ms, np.degrees(np.arcsin(peaks.clip(-1, 1))))
         parts.append(found.take(set_ms > rise_ms))
     return Sighting(join_passes(parts), positions, failed)
@@ -65,7 +62,7 @@ class _Curves(NamedTuple):
 
     def turning_point(self, peak: Mask) -> Floats:
         """When the elevation turns, within a step either way."""
-        powers = np.arange(len(_STENCIL) - 1, 0, -1)[:, None]
+        powers = np.arange(len(STENCIL) - 1, 0, -1)[:, None]
         climb, recession = self.height[:-1] * powers, self.range_squared[:-1] * powers
 
         def before(time: Floats) -> Mask:
@@ -86,7 +83,7 @@ class _View:
         self.sine = self.height / np.sqrt(self.range_squared)
         self.mask = np.tile(sine_masks, len(positions))
         self.above = self.sine > self.mask[:, None]
-        self.first, self.last = _PAD, samples - _PAD - 1
+        self.first, self.last = PAD, samples - PAD - 1
 
     def passes(self, slack_km: float) -> tuple[Ints, Floats, Floats, Floats]:
         """Each pass's pair, its rise and set in steps, and the sine of its greatest elevation."""
@@ -140,8 +137,8 @@ class _View:
         return samples + _bisect(lambda time: (curves.sine(time) > mask) == began_above, low, high)
 
     def _curves(self, pairs: Ints, samples: Ints) -> _Curves:
-        around = pairs * self.sine.shape[1] + samples + _STENCIL[:, None]
-        return _Curves(_FIT @ self.height.take(around), _FIT @ self.range_squared.take(around))
+        around = pairs * self.sine.shape[1] + samples + STENCIL[:, None]
+        return _Curves(FIT @ self.height.take(around), FIT @ self.range_squared.take(around))
 
 
 def _value(coefficients: Floats, time: Floats) -> Floats:

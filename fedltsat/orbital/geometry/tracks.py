@@ -8,17 +8,17 @@ from fedltsat.orbital.bodies import Floats, Ints, Satellite
 from fedltsat.orbital.geometry.propagation import satellite_positions_km
 
 STEP_MS = 120_000
-_STENCIL = np.arange(-3, 4)
-_FIT = np.linalg.inv(np.vander(_STENCIL))
-_PAD = 4
+STENCIL = np.arange(-3, 4)  # The samples around a time that its polynomial passes through.
+FIT = np.linalg.inv(np.vander(STENCIL))
+PAD = 4  # Samples beyond each end.
 
 
 class Tracks:
     """Where these satellites are between two times, in the frame that turns with the Earth."""
 
     def __init__(self, satellites: Sequence[Satellite], start_ms: int, end_ms: int) -> None:
-        self._first_ms = start_ms - _PAD * STEP_MS
-        times_ms = np.arange(self._first_ms, end_ms + (_PAD + 1) * STEP_MS, STEP_MS, dtype=float)
+        self._first_ms = start_ms - PAD * STEP_MS
+        times_ms = np.arange(self._first_ms, end_ms + (PAD + 1) * STEP_MS, STEP_MS, dtype=float)
         self.samples_km = satellite_positions_km(satellites, times_ms)
 
     def at(self, satellites: Ints, times_ms: Floats) -> Floats:
@@ -36,4 +36,4 @@ class Tracks:
     def _stencils(self, times_ms: Floats) -> tuple[Ints, Floats]:
         steps = (times_ms - self._first_ms) / STEP_MS
         nearest = np.rint(steps).astype(np.int64)
-        return nearest[:, None] + _STENCIL, np.vander(steps - nearest, len(_STENCIL)) @ _FIT
+        return nearest[:, None] + STENCIL, np.vander(steps - nearest, len(STENCIL)) @ FIT

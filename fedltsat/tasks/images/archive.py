@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fedltsat.errors import InputError
+from fedltsat.files.litter import is_litter
 from fedltsat.tasks.images.raster import PICTURE, Header, Raster, read_header, read_raster
 from fedltsat.tasks.images.scale import Scale
 
@@ -23,7 +24,6 @@ MANIFEST = "shares.json"  # Marks an archive that was divided before, for one no
 
 _JPEG = (".jpg", ".jpeg")
 _SUFFIXES = (*_JPEG, ".png", ".tif", ".tiff")
-_LITTER = ("__macosx", "thumbs.db", "desktop.ini")
 _UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -119,5 +119,4 @@ class ImageArchive:
 
 def _is_litter(name: str) -> bool:
     """What systems leave behind, and what GDAL keeps beside an image."""
-    lower = name.lower()
-    return lower in _LITTER or lower.endswith((".aux.xml", ".ovr", ".tfw")) or (name.startswith(".") and name != ".")
+    return is_litter(name) or name.lower().endswith((".aux.xml", ".ovr", ".tfw"))
