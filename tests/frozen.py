@@ -1,7 +1,9 @@
 """A dozen scenarios whose outputs are frozen: python -m tests.frozen NAME... writes the digests of those named.
 
 The schedule and the byte counts are whole numbers, and are held exactly. Models are held within a tolerance,
-since processors round differently. A digest is rewritten only when a result is shown to have been wrong.
+since processors round differently. For that reason no scenario may let two satellites' `delta` memories come within
+rounding of each other: the last bit would then say whether their frames share a broadcast. A digest is rewritten
+only when a result is shown to have been wrong.
 """
 
 import hashlib
@@ -18,10 +20,11 @@ DIGESTS = ROOT / "tests/fixtures/frozen.json"
 FLEET = {"task.samples": 20, "task.features": 8, "rounds": 40}
 RINGS = SMALL | {"constellation.orbits": "walker-star:satellites=24,planes=2,altitude=800", "schedule.cohort": 8}
 ALONE = {"ground.select": "Sioux Falls"}
-SLOW = {"radio.uplink-rate": 2, "radio.downlink-rate": 1, "radio.relay-rate": 20, "task.features": 30}
+SLOW = {"radio.uplink-rate": 2, "radio.downlink-rate": 1, "radio.relay-rate": 20, "task.features": 200}
+INSTANT = {"schedule.policy": "first-contact", "schedule.train-seconds": 0}
 SCENARIOS = {
     "default": FLEET,
-    "ties-by-lot": FLEET | {"schedule.policy": "first-contact", "schedule.train-seconds": 0, "ground.antennas": 2},
+    "ties-by-lot": FLEET | INSTANT | {"ground.antennas": 2, "rounds": 15},
     "fastest-broadcast": FLEET | links("none", "cache") | {"schedule.policy": "fastest"},
     "everyone-broadcast": FLEET | links() | {"schedule.policy": "all", "rounds": 8, "strategy.name": "fedavg"},
     "one-station": FLEET | ALONE,
@@ -31,7 +34,7 @@ SCENARIOS = {
     "outages": RINGS | {"faults.outages": "5@0.3..3, 6@0.., 17@1..1.2", "rounds": 80},
     "deadline": FLEET | ALONE | {"schedule.relay-hops": 0, "schedule.deadline-seconds": 900},
     "deadline-cuts-a-queue": RINGS | links() | {"radio.uplink-rate": 8, "schedule.deadline-seconds": 600},
-    "several-passes": RINGS | links("none", "delta") | SLOW | {"rounds": 6},
+    "several-passes": RINGS | links("adaptive:bits=8", "delta") | SLOW | {"rounds": 6},
     "element-sets": SMALL | {"constellation.orbits": "rings.tle", "schedule.relay-hops": 2, "radio.loss": 0.1},
 }
 
