@@ -88,3 +88,4 @@ def test_quick_commands_import_neither_pytorch_nor_flower(arguments):
     }
     assert "typer" in imported
     assert not imported & {"torch", "flwr", "matplotlib"}
+    assert ("numpy" in imported) == arguments.startswith("passes")

@@ -11,8 +11,6 @@ from importlib.machinery import PathFinder
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
 from fedltsat.errors import InputError
 from fedltsat.files.plugins import hold, is_held
 from fedltsat.settings import Settings, Value
@@ -40,7 +38,8 @@ def named(settings: Mapping[str, Any] | None) -> dict[str, Value]:
 
 def plain_value(value: Any) -> Any:
     """NumPy's numbers, paths and tuples, as a scenario file would hold them."""
-    if isinstance(value, np.generic | np.ndarray):
+    np = sys.modules.get("numpy")  # Importing it would slow the answer to a mistyped setting by a third.
+    if np and isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, list | tuple | range):
         return [plain_value(item) for item in value]
