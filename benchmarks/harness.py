@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -55,20 +56,46 @@ def release() -> Path:
 
 
 def importing(source: Path) -> dict[str, str]:
-    """An environment in which Python takes `fedltsat` from this folder, whatever the working folder holds."""
-    return os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
+    """An environment in which Python takes `fedltsat` from this folder, and keeps its bytecode as usual."""
+    return os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 def fedltsat(*arguments: object, status: int = 0, source: Path = HERE.parent) -> tuple[float, float]:
     """The wall seconds and the peak MB of a command. `source=release()` runs the release's."""
     began = time.perf_counter()
+    _, megabytes = _finish(_start(arguments, source), status)
+    return time.perf_counter() - began, megabytes
+
+
+def with_the_release(*arguments: object, status: int = 0) -> list[tuple[float, float]]:
+    """The processor seconds and the peak MB of our command, and then of the release's. `{}` is a new folder.
+
+    The two take turns on one core, so that a busy machine slows both alike.
+    """
+    cores = os.sched_getaffinity(0)
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        os.sched_setaffinity(0, {max(cores)})
+        try:
+            both = [
+                _start([folder if word == "{}" else word for word in arguments], source)
+                for source, folder in ((HERE.parent, ours), (release(), theirs))
+            ]
+        finally:
+            os.sched_setaffinity(0, cores)
+        return [_finish(process, status) for process in both]
+
+
+def _start(arguments: Iterable[object], source: Path) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", "fedltsat", *map(str, arguments)]
-    process = subprocess.Popen(command, env=importing(source), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(command, env=importing(source), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def _finish(process: subprocess.Popen[bytes], status: int) -> tuple[float, float]:
     _, ended, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(ended)
     if process.returncode != status:
-        raise RuntimeError(f"{' '.join(command)} exited with {process.returncode}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+        raise RuntimeError(f"{process.args} exited with {process.returncode}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def flags(settings: dict[str, object]) -> list[str]:
