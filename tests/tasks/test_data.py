@@ -11,6 +11,7 @@ from fedltsat.settings import validate
 from fedltsat.tasks.images import ImageData
 from fedltsat.tasks.images import archive as archive_module
 from fedltsat.tasks.images.archive import ImageArchive
+from fedltsat.tasks.images.cnn import Halve
 from fedltsat.tasks.images.shares import divide
 from fedltsat.tasks.samples import from_file, generated
 from tests.support import results
@@ -29,6 +30,14 @@ def test_the_saved_model_classifies_an_image_as_the_docs_say(fly, album):
     image = torch.tensor(np.array(Image.open(album / "green/0.png"))).permute(2, 0, 1) / 255
     assert run.summary["classes"][model(image[None]).argmax()] == "green"
     assert run.summary["confusion"] == (8 * np.eye(3)).tolist()
+
+
+@pytest.mark.parametrize("shape", [(2, 5, 16, 16), (1, 3, 9, 7), (4, 2, 3)])
+def test_halving_is_average_pooling_to_the_last_bit(shape):
+    features = torch.randn(shape, generator=torch.Generator().manual_seed(0), requires_grad=True)
+    ours, theirs = Halve()(features), torch.nn.AvgPool2d(2)(features)
+    assert torch.equal(ours, theirs)
+    assert torch.equal(*(torch.autograd.grad(pooled.square().sum(), features)[0] for pooled in (ours, theirs)))
 
 
 def test_a_zip_with_litter_reads_like_the_clean_folder(fly, album, tmp_path):
