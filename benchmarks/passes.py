@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from skyfield.api import EarthSatellite, load, wgs84
 
-from benchmarks.harness import HERE, data, fedltsat, peer
+from benchmarks.harness import HERE, data, fedltsat, peer, release
 from fedltsat.files.times import DAY_MS, iso
 from fedltsat.orbital.mission import open_contact_plan, passes_until
 from fedltsat.orbital.network.contact_plan import ContactPlan
@@ -78,9 +78,13 @@ def against_skyfield_and_brahe() -> Iterator[str]:
 
     with tempfile.TemporaryDirectory() as folder:
         sources = ["--orbits", data("orbits/iridium-next.tle"), "--stations", data("stations/ksat.geojson")]
-        ours, _ = fedltsat("passes", *sources, "--hours", 168, "--out", Path(folder, "week.csv"))
+        ours, before = (
+            fedltsat("passes", *sources, "--hours", 168, "--out", Path(folder, f"{at}.csv"), source=source)[0]
+            for at, source in enumerate((HERE.parent, release()))
+        )
     seconds, _ = find_events(iridium_over("ksat"), 7)
     yield f"the command, a week over 36 KSAT stations: {ours:.2f} s against {seconds:.0f} s, {seconds / ours:.0f} times"
+    yield f"version 0.1.0's command: {before:.2f} s"
 
 
 BENCHMARKS = {"passes": against_skyfield_and_brahe}

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import HERE, peer
+from benchmarks.harness import HERE, peer, release
 
-REPEATS = 3
+REPEATS = 5
 WARM_UP_ROUNDS = 10
 
 
@@ -78,7 +78,7 @@ def same_rules() -> Iterator[str]:
 
 def against_decent_bench() -> Iterator[str]:
     """a satellite's round on the paper's task, beside decent-bench's Fed-LT on the same data and cohorts"""
-    for policy, cohort, rounds in (("all", 100, 100), ("fair", 10, 1000)):
+    for policy, cohort, rounds in (("all", 100, 300), ("fair", 10, 1000)):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             settings = {"task.data": _write_data(folder), "schedule.policy": policy, "rounds": rounds}
@@ -101,10 +101,14 @@ def against_stock_flower() -> Iterator[str]:
         folder = Path(name)
         local = float(np.median([our_round({}, folder / f"local{repeat}") for repeat in range(REPEATS)]))
         stock = _simulated(folder / "a", HERE / "peers/stock_flower", f"rounds={rounds}", federation)
-        on_ray = _simulated(folder / "b", HERE.parent, f"rounds={rounds} out='{folder / 'ray'}'", federation)
+        on_ray, before = (
+            _simulated(folder / home, app, f"rounds={rounds} out='{folder / home / 'run'}'", federation)
+            for home, app in (("b", HERE.parent), ("c", release()))
+        )
     yield f"stock app: {1000 * stock:.1f} ms"
     yield f"in process: {1000 * local:.1f} ms, {stock / local:.1f} times faster"
     yield f"on Ray, with the same 100 nodes: {1000 * on_ray:.1f} ms, {stock / on_ray:.2f} times as fast"
+    yield f"version 0.1.0 on Ray: {1000 * before:.1f} ms, {stock / before:.2f} times as fast"
 
 
 def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
