@@ -45,8 +45,8 @@ class Halve(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         rows, columns = features.shape[-2] // 2, features.shape[-1] // 2
-        squares = features[..., : 2 * rows, : 2 * columns].unflatten(-1, (columns, 2)).unflatten(-3, (rows, 2))
-        upper, lower = squares.unbind(-3)
+        pairs = torch.unflatten(features[..., : 2 * rows, : 2 * columns], -1, (columns, 2))
+        upper, lower = torch.unflatten(pairs, -3, (rows, 2)).unbind(-3)
         (a, b), (c, d) = upper.unbind(-1), lower.unbind(-1)
         return (a + b + c + d) / 4
 
