@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -120,10 +121,16 @@ def _simulated(home: Path, app: Path, config: str, federation: str) -> float:
     environment = private_environment(home) | {"FLWR_LOCAL_SUPERLINK_HTTP_API_PORT": str(port)}
     superlink = ["flower-superlink", "--insecure", "--simulation", "--port", str(port)]
     run = ["flwr", "run", str(app), "--stream", "-c", config, "--federation-config", federation]
-    with (home / "log").open("ab") as log, (home / "log").open() as lines, started(superlink, environment, log):
+    with (
+        chdir(home),  # Ray's actors import from the working folder first, and this one may hold another fedltsat.
+        (home / "log").open("ab") as log,
+        (home / "log").open() as lines,
+        started(superlink, environment, log),
+    ):
         wait_for_port("127.0.0.1", port)
         with started(run, environment, log) as process:
-            while process.poll() is None:
+            give_up = time.monotonic() + 600
+            while process.poll() is None and time.monotonic() < give_up:
                 for number in re.findall(r"round (\d+)/100", lines.read()):
                     stamps.setdefault(int(number), time.perf_counter())
                 time.sleep(0.02)
