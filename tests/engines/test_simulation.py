@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from fedltsat.client.app import app as client_app
 from fedltsat.engines.flower import free_port, private_environment, started, wait_for_port
 from tests.support import ROOT, SMALL, command, flags, results
 
@@ -32,6 +33,13 @@ def flwr_run(home, settings, *arguments):
         )
     assert "Report" in done.stdout + done.stderr, done.stdout + done.stderr
     return home / "run"
+
+
+def test_the_app_that_goes_with_every_message_holds_no_code():
+    from ray import cloudpickle
+
+    assert b"CodeType" in cloudpickle.dumps(lambda: None)
+    assert b"CodeType" not in cloudpickle.dumps(client_app)
 
 
 def test_flwr_run_gives_the_in_process_result(fly, tmp_path):
