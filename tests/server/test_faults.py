@@ -5,7 +5,9 @@ from flwr.app import RecordDict
 import fedltsat
 from fedltsat.client.app import app as client_app
 from fedltsat.engines.local import LocalGrid
+from fedltsat.files.times import DAY_MS
 from fedltsat.node_config import FRAMES, MODELS, RECORD, SAMPLES, SATELLITES, from_records, to_records
+from fedltsat.orbital.network.contact_plan import SEGMENT_MS, ContactPlan
 from fedltsat.server import memory
 from fedltsat.server.preflight import prepare
 from fedltsat.server.session import Options, Session
@@ -99,6 +101,15 @@ def test_a_satellite_that_decays_in_mid_mission_is_left_out_by_name(fly, tmp_pat
     run = fly({"constellation.orbits": tmp_path / "orbits.tle", "schedule.policy": "all", "rounds": 60})
     assert (run.rounds[0]["answered"], run.rounds[-1]["answered"]) == (12, 11)
     assert "FALLING (99) can no longer be propagated" in run.summary["warnings"][-1]
+
+
+def test_no_one_looks_weeks_ahead_for_a_satellite_that_is_about_to_decay(fly, tmp_path, monkeypatch):
+    asked, segment = [], ContactPlan.segment
+    monkeypatch.setattr(ContactPlan, "segment", lambda plan, number: asked.append(number) or segment(plan, number))
+    (tmp_path / "orbits.tle").write_text(rings(1) + "FALLING\n" + tle(99, revolutions=16.2, drag=0.03))
+    run = fly({"constellation.orbits": tmp_path / "orbits.tle", "schedule.policy": "all", "rounds": 60})
+    assert "FALLING (99) has no more contacts" in run.summary["warnings"][0]
+    assert max(asked) * SEGMENT_MS < 1000 * run.rounds[-1]["mission_seconds"] + 7 * DAY_MS
 
 
 def test_a_round_ends_at_its_deadline_with_those_who_answered(fly):

@@ -28,6 +28,7 @@ class Window:
     def __init__(self, plan: ContactPlan, segments: range, settings: Settings, rates: Rates) -> None:
         parts, schedule = [plan.segment(number) for number in segments], settings.schedule
         self._plan, self.failed = plan, parts[0].failed
+        self.ever_failed = np.any([part.failed for part in parts], axis=0)
         self.start_ms, self.end_ms = span_ms = plan.span_ms(segments)
         self.light_ms: Floats = np.max([part.light_ms for part in parts], axis=0)
         self.whole_light_ms: list[int] = self.light_ms.astype(np.int64).tolist()

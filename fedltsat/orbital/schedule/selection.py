@@ -113,12 +113,17 @@ class Selector:
 
     def _look_for(self, forecasts: Forecasts, satellites: Ints, enough: int | None = None) -> Window | None:
         """The first window in which enough of them (or all) deliver. If none is, those that never do are stranded."""
+        spare = len(satellites) - (enough or len(satellites))
         for window in self._courier.outlook:
             if not len(satellites):
                 return window
             never = np.isinf(forecasts.within(window).delivered_ms[satellites])
-            if np.count_nonzero(never) <= len(satellites) - (enough or len(satellites)):
+            if np.count_nonzero(never) <= spare:
                 return window
+            # One that SGP4 loses first is retired then. Looking further would cost a large fleet minutes, for nothing.
+            if np.count_nonzero(decaying := never & window.ever_failed[satellites]) > spare:
+                never = decaying
+                break
         self.stranded[satellites[never]] = True
         return None
 
