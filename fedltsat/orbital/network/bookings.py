@@ -155,11 +155,11 @@ class Bookings:
         battery: Battery | None,
     ) -> _Slot | None:
         """The first chance to send. Of two at once it takes the faster, and it ends when a faster pass begins."""
-        (passes, latest_ends), radio = contacts[gateway], self._radios[gateway]
+        (passes, latest_ends), radio = contacts.of[gateway], self._radios[gateway]
         start = before
         slot: _Slot | None = None
         for at in range(bisect_right(latest_ends, time), len(passes)):
-            rise, fall, station, capacity = passes[at]
+            (rise, fall, station), capacity = passes[at], contacts.capacity(gateway, at)
             if rise > start:
                 if slot is None or contacts.uniform or rise >= slot[1]:
                     break

@@ -19,27 +19,40 @@ _PASSES_AT_ONCE = 5000
 
 
 class Contacts(NamedTuple):
-    """One satellite's passes as (start, end, station, capacity), and the latest end so far at each, for bisecting."""
+    """One satellite's passes as (start, end, station), and the latest end so far at each, for bisecting."""
 
-    passes: list[tuple[int, int, int, Capacity]]
+    passes: list[tuple[int, int, int]]
     latest_ends: list[int]
 
     def out_of_view_ms(self, start_ms: int, end_ms: int) -> int:
         """How much of the time between the two it sees no station."""
         unseen_ms = 0
         for at in range(bisect_right(self.latest_ends, start_ms), len(self.passes)):
-            rise, fall, _, _ = self.passes[at]
+            rise, fall, _ = self.passes[at]
             if rise >= end_ms or start_ms >= end_ms:
                 break
             unseen_ms, start_ms = unseen_ms + max(0, rise - start_ms), max(start_ms, fall)
         return unseen_ms + max(0, end_ms - start_ms)
 
 
-class GroundContacts(dict[int, Contacts]):
+class ContactLists(dict[int, Contacts]):
     """A satellite's entry is made when it is first looked up, since most of a large fleet never is."""
 
+    def __init__(self, passes: Passes) -> None:
+        self.passes = passes
+
+    def __missing__(self, satellite: int) -> Contacts:
+        rows = slice(*self.passes.satellite.searchsorted([satellite, satellite + 1]))
+        _, stations, starts, ends, _ = (column[rows].tolist() for column in self.passes)
+        self[satellite] = Contacts(list(zip(starts, ends, stations, strict=True)), list(accumulate(ends, max)))
+        return self[satellite]
+
+
+class GroundContacts:
+    """`of` has each satellite's passes. Both directions share it, unless a link budget leaves some without a rate."""
+
     def __init__(
-        self, direction: str, passes: Passes, rates: Sequence[Rate], ranges_km: Ranges, span_ms: tuple[int, int]
+        self, direction: str, lists: ContactLists, rates: Sequence[Rate], ranges_km: Ranges, span_ms: tuple[int, int]
     ) -> None:
         self.direction, self._rates, self._ranges_km = direction, rates, ranges_km
         self._start_ms, self._length_ms = span_ms[0], span_ms[1] - span_ms[0]
@@ -47,19 +60,19 @@ class GroundContacts(dict[int, Contacts]):
         self.uniform = len(self._fixed) == len(rates) and len(set(rates)) == 1
         # No pass carries bytes faster than this.
         self.best = Capacity(max(1.0, *(float(bits_per_second(rate, np.zeros(()))) for rate in set(rates))))
-        mean_rates = self._mean_rates(passes)
-        self._passes, self._pass_rates = passes.take(mean_rates > 0), mean_rates[mean_rates > 0]
+        usable = (mean_rates := self._mean_rates(lists.passes)) > 0
+        self.of = lists if usable.all() else ContactLists(lists.passes.take(usable))
+        self._pass_rates = mean_rates[usable]
+        self._varying: dict[tuple[int, int], Capacity] = {}
 
-    def __missing__(self, satellite: int) -> Contacts:
-        rows = slice(*self._passes.satellite.searchsorted([satellite, satellite + 1]))
-        _, stations, starts, ends, _ = (column[rows].tolist() for column in self._passes)
-        capacities = [
-            self._fixed.get(station) or VaryingCapacity(rate, start, end, partial(self._rates_at, satellite, station))
-            for station, start, end, rate in zip(stations, starts, ends, self._pass_rates[rows].tolist(), strict=True)
-        ]
-        passes = list(zip(starts, ends, stations, capacities, strict=True))
-        self[satellite] = Contacts(passes, list(accumulate(ends, max)))
-        return self[satellite]
+    def capacity(self, satellite: int, at: int) -> Capacity:
+        """That of the pass at this place in the satellite's list."""
+        start, end, station = self.of[satellite].passes[at]
+        if capacity := self._fixed.get(station) or self._varying.get((satellite, at)):
+            return capacity
+        rate = float(self._pass_rates[self.of.passes.satellite.searchsorted(satellite) + at])
+        self._varying[satellite, at] = VaryingCapacity(rate, start, end, partial(self._rates_at, satellite, station))
+        return self._varying[satellite, at]
 
     def finish_ms(self, satellites: Ints, ready_ms: Floats, light_ms: Floats, size: int) -> Floats:
         """When transfers would end if they had the antennas to themselves. Infinite if not within these passes."""
@@ -84,7 +97,7 @@ class GroundContacts(dict[int, Contacts]):
 
         An interval counts for the share of the best rate that it has.
         """
-        satellite, _, start_ms, end_ms, _ = self._passes
+        satellite, _, start_ms, end_ms, _ = self.of.passes
         starts, ends = (edge - self._start_ms + satellite * (2.0 * self._length_ms) for edge in (start_ms, end_ms))
         shares = self._pass_rates / self.best.rate
         if len(starts):

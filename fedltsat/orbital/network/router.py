@@ -91,7 +91,7 @@ class Router:
             routes = [(path, now_ms, path.travel_ms) for path in paths if path.satellite not in holders]
             if found := self._first_to_arrive(window, window.to_space, routes, cargo.size, arrival):
                 path, pieces = found
-                waiting_ms = window.to_space[path.satellite].out_of_view_ms(now_ms, pieces[-1][1])
+                waiting_ms = window.to_space.of[path.satellite].out_of_view_ms(now_ms, pieces[-1][1])
                 holders[path.satellite] = Leg(self.bookings.take(path.satellite, pieces, cargo), waiting_ms)
         if path is None:
             return None
@@ -125,7 +125,7 @@ class Router:
         free_ms = min(end_ms, unaided[-1][1]) if unaided else end_ms
         return Leg(
             leg.hops + self.bookings.take(gateway, pieces, cargo),
-            leg.waiting_ms + contacts[gateway].out_of_view_ms(ready_ms, free_ms),
+            leg.waiting_ms + contacts.of[gateway].out_of_view_ms(ready_ms, free_ms),
             leg.charging_ms + end_ms - free_ms,
         )
 
@@ -135,7 +135,7 @@ class Router:
         """The path and the ground transfer of the best route, if any beats `arrival`."""
         hopes = []
         for place, (path, ready_ms, onward_ms) in enumerate(routes):
-            passes, latest_ends = contacts[path.satellite]
+            passes, latest_ends = contacts.of[path.satellite]
             if (first := bisect_right(latest_ends, ready_ms)) < len(passes):
                 rise = passes[first][0]
                 hopes.append(((rise if rise > ready_ms else ready_ms) + onward_ms, place))

@@ -11,7 +11,7 @@ from fedltsat.orbital.geometry.propagation import station_frames
 from fedltsat.orbital.geometry.tracks import Tracks
 from fedltsat.orbital.network.contact_plan import ContactPlan
 from fedltsat.orbital.network.hops import TO_GROUND, TO_SPACE
-from fedltsat.orbital.network.passes import GroundContacts
+from fedltsat.orbital.network.passes import ContactLists, GroundContacts
 from fedltsat.orbital.network.topology import Topology
 from fedltsat.orbital.spacecraft.radio import Rates
 from fedltsat.settings import Settings
@@ -36,9 +36,9 @@ class Window:
         passes = join_passes([part.passes for part in parts])
         lock_ms = round(1000 * settings.ground.setup_seconds)
         passes = passes._replace(start_ms=passes.start_ms + GUARD_MS + lock_ms, end_ms=passes.end_ms - GUARD_MS)
-        passes = passes.take(passes.end_ms > passes.start_ms)
-        self.to_space = GroundContacts(TO_SPACE, passes, rates.to_space, self._ranges_km, span_ms)
-        self.to_ground = GroundContacts(TO_GROUND, passes, rates.to_ground, self._ranges_km, span_ms)
+        lists = ContactLists(passes.take(passes.end_ms > passes.start_ms))
+        self.to_space = GroundContacts(TO_SPACE, lists, rates.to_space, self._ranges_km, span_ms)
+        self.to_ground = GroundContacts(TO_GROUND, lists, rates.to_ground, self._ranges_km, span_ms)
 
         on_grid = segments if schedule.relay == "grid" and schedule.relay_hops else ()
         self.topology = Topology(
