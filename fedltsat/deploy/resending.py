@@ -13,6 +13,8 @@ from flwr.supercore.run import Run
 from fedltsat.errors import RunError
 
 PING_SECONDS = 5.0
+# A node that starts without its id, as after an upgrade, is let in only once its last life has been given up.
+RETURN_SECONDS = 10.0
 
 
 @dataclass
@@ -21,6 +23,8 @@ class _Outstanding:
     latest_id: str
     sent_at: float = field(default_factory=time.monotonic)
     pings: list[str] = field(default_factory=list)
+    unavailable: Message | None = None  # The SuperLink's word that the node has gone.
+    give_up_at: float = 0.0
 
 
 class ResendingGrid(Grid):
@@ -50,6 +54,15 @@ class ResendingGrid(Grid):
         replies = []
         for key, each in asked.items():
             reply, waited = arrived.get(each.latest_id), time.monotonic() - each.sent_at
+            if reply is not None and _code(reply) == ErrorCode.NODE_UNAVAILABLE and each.unavailable is None:
+                each.unavailable, each.give_up_at = reply, time.monotonic() + RETURN_SECONDS
+            if each.unavailable is not None:
+                if each.message.metadata.dst_node_id in self.grid.get_node_ids():
+                    self._send_again(key)
+                    continue
+                if time.monotonic() < each.give_up_at:
+                    continue
+                reply = each.unavailable
             if reply is not None and _code(reply) != ErrorCode.MESSAGE_UNAVAILABLE:
                 del self._outstanding[key]
                 # An outage must not pass for the usual, so this at most doubles.
@@ -58,8 +71,7 @@ class ResendingGrid(Grid):
                 reply.metadata.__dict__["_reply_to_message_id"] = key  # There is no setter.
                 replies.append(reply)
             elif reply is not None or any(ping in arrived and arrived[ping].has_content() for ping in each.pings):
-                again = self._send_after(each.message, each.message.metadata.message_type, each.message.content)
-                self._outstanding[key] = _Outstanding(each.message, again)
+                self._send_again(key)
             elif waited > self._patience_seconds * (len(each.pings) + 1):
                 each.pings.append(self._send_after(each.message, "query", RecordDict()))
         return replies
@@ -72,6 +84,11 @@ class ResendingGrid(Grid):
         """A push that Flower had to repeat returns no id, but the messages have theirs."""
         self.grid.push_messages(messages)
         return [message.metadata.message_id for message in messages]
+
+    def _send_again(self, key: str) -> None:
+        message = self._outstanding[key].message
+        again = self._send_after(message, message.metadata.message_type, message.content)
+        self._outstanding[key] = _Outstanding(message, again)
 
     def _send_after(self, earlier: Message, kind: str, content: RecordDict) -> str:
         return self._push([Message(content, earlier.metadata.dst_node_id, kind, ttl=earlier.metadata.ttl)])[0]

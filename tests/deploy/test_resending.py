@@ -5,6 +5,7 @@ from flwr.app import ConfigRecord, Error, Message, RecordDict
 from flwr.common.constant import ErrorCode
 from flwr.supercore.task_identity import TaskIdentity
 
+from fedltsat.deploy import resending
 from fedltsat.deploy.resending import ResendingGrid
 from fedltsat.errors import RunError
 
@@ -14,9 +15,10 @@ class OneNode:
 
     def __init__(self):
         self.waiting, self.replies, self.trained, self.ids = [], [], 0, itertools.count()
+        self.online = True
 
     def get_node_ids(self):
-        return [7]
+        return [7] if self.online else []
 
     def push_messages(self, messages):
         for message in messages:
@@ -59,6 +61,25 @@ def test_a_slow_node_is_not_asked_twice(sent):
     assert len(grid.pull_messages(ids)) == 1
     node.work()
     assert node.trained == 1
+
+
+def test_a_node_that_is_back_just_after_it_was_given_up_loses_no_message(sent):
+    node, grid, ids = sent
+    node.work(Error(ErrorCode.NODE_UNAVAILABLE, "no heartbeat"))
+    for node.online in (False, False, True):
+        assert grid.pull_messages(ids) == []
+    node.work()
+    [reply] = grid.pull_messages(ids)
+    assert (reply.metadata.reply_to_message_id, reply.content["order"]["x"]) == (ids[0], 3)
+
+
+def test_a_node_that_stays_away_is_reported(sent, monkeypatch):
+    monkeypatch.setattr(resending, "RETURN_SECONDS", -1)
+    node, grid, ids = sent
+    node.work(Error(ErrorCode.NODE_UNAVAILABLE, "no heartbeat"))
+    node.online = False
+    [reply] = grid.pull_messages(ids)
+    assert (reply.metadata.reply_to_message_id, reply.error.reason) == (ids[0], "no heartbeat")
 
 
 def test_an_app_that_fails_on_every_node_ends_the_run_with_its_reason(sent):
